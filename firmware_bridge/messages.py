@@ -1,0 +1,61 @@
+"""What crosses the bridge, in the project's convention: SI, radians, z up, Z-Y-X angles.
+
+Times named `received` are on the receiver's monotonic clock.
+"""
+
+from msgspec import Struct
+
+
+class Command(Struct, frozen=True):
+    """An attitude setpoint. Positive pitch accelerates forward, positive roll to the right."""
+
+    roll: float = 0.0
+    pitch: float = 0.0
+    yaw_rate: float = 0.0  # anticlockwise from above
+    thrust: float = 0.0  # share of the firmware's full scale; 0 is motors off
+
+
+MOTORS_OFF = Command()
+
+
+class Failsafe(Struct, frozen=True):
+    """What to send if no further command comes: level at `thrust` for `duration`, then stop."""
+
+    thrust: float = 0.0
+    duration: float = 0.0
+
+
+class PoseFrame(Struct, frozen=True, omit_defaults=True):
+    """One well-formed pose message, reduced to one body. Every number in it is finite."""
+
+    received: float
+    seq: int
+    sent: float  # on the publisher's clock
+    position: tuple[float, float, float] | None = None  # None: the body is absent
+    quaternion: tuple[float, float, float, float] | None = None  # x, y, z, w
+    other_bodies: tuple[str, ...] = ()  # the names seen, only while the body is absent
+
+
+class Telemetry(Struct, frozen=True):
+    """One sample of the firmware's state."""
+
+    received: float
+    battery_voltage: float
+    battery_low: bool = False
+    armed: bool = True
+    can_fly: bool = True
+    flying: bool = False
+    tumbled: bool = False
+    locked: bool = False
+    crashed: bool = False
+    roll: float = 0.0  # the firmware's own estimate
+    pitch: float = 0.0
+
+
+class VehicleInfo(Struct, frozen=True):
+    """What the firmware says of itself on connecting."""
+
+    model_name: str
+    brushless: bool
+    firmware_tag: str = ""
+    protocol: int = 0

@@ -1,0 +1,34 @@
+"""`dgpmpc`: the command line at the desk."""
+
+from onboard.cli.dispatch import run
+
+COMMANDS = {
+    name: f"groundstation.cli.{target}"
+    for name, target in {
+        "demo": "demo:demo",
+        "init": "init:init",
+        "sim": "sim:sim",
+        "rig": "rig:rig",
+        "train": "train:train",
+        "evaluate": "evaluate:evaluate",
+        "import": "import_logs:import_logs",
+        "replay": "replay:replay",
+        "whatif": "whatif:whatif",
+        "report": "report:report",
+        "compare": "compare:compare",
+        "vicon": "vicon:vicon",
+        "pair": "pair:pair",
+        "status": "remote:status",
+        "watch": "remote:watch",
+        "fly": "remote:fly",
+        "land": "remote:land",
+        "stop": "remote:stop",
+        "models": "remote:models",
+        "rollback": "remote:rollback",
+        "retrain": "retrain:retrain",
+    }.items()
+}
+
+
+def main() -> None:
+    run("dgpmpc", "The ground station. Example: dgpmpc demo --out demo-out", COMMANDS)

@@ -1,0 +1,1 @@
+"""Flight logs of other tools."""

@@ -1,0 +1,1 @@
+"""Remote control of the onboard service, and retraining after its missions."""

@@ -1,0 +1,1 @@
+"""Logged flights as arrays, replayed, and flown again."""

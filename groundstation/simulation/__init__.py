@@ -1,0 +1,1 @@
+"""The simulated plant, its winds and sensors, and flights on it."""

@@ -1,0 +1,1 @@
+"""Identification of the vehicle and training of the long-term GP."""

@@ -1,0 +1,1 @@
+"""The mathematics: vehicles, nominal dynamics, Gaussian processes and the model file."""

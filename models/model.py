@@ -1,0 +1,26 @@
+"""A trained model: the identified vehicle, the long-term GP and where they came from."""
+
+from dataclasses import dataclass
+
+from msgspec import Struct
+
+from models.gp_inputs import InputName
+from models.sparse_gp import SparseGP
+from models.vehicle import Vehicle
+
+
+class LogSource(Struct, frozen=True):
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`gp` maps `inputs` to the residual acceleration (m/s², world frame) that `vehicle` leaves."""
+
+    id: str
+    vehicle: Vehicle
+    inputs: tuple[InputName, ...]
+    gp: SparseGP
+    logs: tuple[LogSource, ...] = ()
+    parent: str | None = None

@@ -1,0 +1,102 @@
+"""Vehicle presets, and the parameters of the nominal model that a flight log can identify."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from models.arrays import Vector3
+
+GRAVITY = 9.81
+
+
+class Vehicle(Struct, frozen=True, forbid_unknown_fields=True):
+    """The nominal model's parameters; `models.dynamics` has its equations.
+
+    The bounds are what is physically plausible. They hold for identification and for files.
+    """
+
+    preset: str
+    thrust_scale: Annotated[float, Meta(ge=5.0, le=60.0)]  # m/s² at a thrust command of 1
+    attitude_gain: Annotated[float, Meta(ge=0.4, le=1.5)]
+    attitude_lag: Annotated[float, Meta(ge=0.01, le=0.5)]
+    attitude_damping: Annotated[float, Meta(ge=0.3, le=3.0)]
+    thrust_lag: Annotated[float, Meta(ge=0.01, le=0.5)]
+    delay: Annotated[float, Meta(ge=0.0, le=0.25)]  # from sending a command until it acts
+    drag_horizontal: Annotated[float, Meta(ge=0.0, le=2.0)]  # 1/s
+    drag_vertical: Annotated[float, Meta(ge=0.0, le=2.0)]
+
+    @property
+    def hover_thrust(self) -> float:
+        return GRAVITY / self.thrust_scale
+
+
+@dataclass(frozen=True)
+class Airframe:
+    """Published figures for one kind of vehicle.
+
+    `attitude_loop` is (a, b, c) of φ'' = −aφ − bφ' + c·command.
+    """
+
+    name: str
+    mass: float
+    motor_thrust_max: float
+    motor_thrust_min: float
+    attitude_loop: Vector3
+    thrust_lag: float
+    drag: tuple[float, float]  # horizontal and vertical, N·s/m
+    arm: float = 0.046
+    inertia: Vector3 = (16.8e-6, 16.8e-6, 29.8e-6)
+    brushless: bool = False
+    battery_low_voltage: float = 3.2
+
+    def vehicle(self) -> Vehicle:
+        """The nominal model before any identification: gain c/a, lag b/a, damping b/(2√a)."""
+        a, b, c = self.attitude_loop
+        return Vehicle(
+            preset=self.name,
+            thrust_scale=4 * self.motor_thrust_max / self.mass,
+            attitude_gain=c / a,
+            attitude_lag=b / a,
+            attitude_damping=b / (2 * math.sqrt(a)),
+            thrust_lag=self.thrust_lag,
+            delay=0.01,
+            drag_horizontal=self.drag[0] / self.mass,
+            drag_vertical=self.drag[1] / self.mass,
+        )
+
+
+# Motor thrusts and voltages are the firmware's (2025.12.1 on); the rest is from drone-models 0.1.0.
+CRAZYFLIES = (
+    Airframe("cf21", 0.0319, 0.12, 0.0128, (246, 17.3, 196), 0.121, (0.0147, 0.0128)),
+    Airframe("cf21plus", 0.0318, 0.12, 0.0128, (319, 20.9, 263), 0.116, (0.0135, 0.0168)),
+    Airframe("cf21-upgrade", 0.0379, 0.18, 0.0192, (267, 19.5, 201), 0.137, (0.0156, 0.0219)),
+    Airframe(
+        "cf21-brushless",
+        0.0434,
+        0.20,
+        0.0214,
+        (189, 12.8, 138),
+        0.080,
+        (0.0215, 0.0236),
+        arm=0.050,
+        inertia=(25e-6, 28e-6, 49e-6),
+        brushless=True,
+        battery_low_voltage=3.35,
+    ),
+)
+# The 4 kg class of the paper's study, for simulation only. The paper gives no figures for it.
+X4_FLYER = Airframe(
+    "x4-flyer",
+    4.0,
+    22.0,
+    0.5,
+    (144, 19.2, 144),
+    0.05,
+    (1.0, 1.0),
+    arm=0.315,
+    inertia=(0.082, 0.082, 0.149),
+)
+AIRFRAMES = {airframe.name: airframe for airframe in (*CRAZYFLIES, X4_FLYER)}
+DEFAULT_PRESET = "cf21plus"

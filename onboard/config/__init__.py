@@ -1,0 +1,30 @@
+"""The configuration: one table a section, each with safe defaults."""
+
+from typing import Literal
+
+from onboard.config.control import (
+    ArenaConfig,
+    GpConfig,
+    LimitsConfig,
+    MpcConfig,
+    ObserverConfig,
+    VehicleConfig,
+)
+from onboard.config.links import LinkConfig, MocapConfig
+from onboard.config.safety import SafetyConfig
+from onboard.config.section import Section
+from onboard.config.service import ServiceConfig
+
+
+class Config(Section, frozen=True):
+    version: Literal[1] = 1
+    vehicle: VehicleConfig = VehicleConfig()
+    link: LinkConfig = LinkConfig()
+    mocap: MocapConfig = MocapConfig()
+    arena: ArenaConfig = ArenaConfig()
+    limits: LimitsConfig = LimitsConfig()
+    mpc: MpcConfig = MpcConfig()
+    gp: GpConfig = GpConfig()
+    observer: ObserverConfig = ObserverConfig()
+    safety: SafetyConfig = SafetyConfig()
+    service: ServiceConfig = ServiceConfig()

@@ -1,0 +1,82 @@
+"""Settings of the vehicle, its limits, the estimator, the GPs and the MPC."""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta
+
+from models.gp_inputs import DEFAULT_INPUTS, InputName
+from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET
+from onboard.config.section import Section
+
+ControllerKind = Literal["nominal", "observer", "long", "online", "dual"]
+CONTROLLER_KINDS: tuple[ControllerKind, ...] = get_args(ControllerKind)
+
+Positive = Annotated[float, Meta(gt=0.0, le=1e6)]
+NonNegative = Annotated[float, Meta(ge=0.0, le=1e6)]
+Share = Annotated[float, Meta(gt=0.0, le=1.0)]
+Coordinate = Annotated[float, Meta(ge=-1e3, le=1e3)]
+Point = tuple[Coordinate, Coordinate, Coordinate]
+
+
+class VehicleConfig(Section, frozen=True):
+    preset: str = DEFAULT_PRESET
+
+    def __post_init__(self) -> None:
+        if self.preset not in AIRFRAMES:
+            names = ", ".join(airframe.name for airframe in CRAZYFLIES)
+            raise ValueError(f"unknown preset {self.preset!r}; use one of {names}")
+
+
+class ArenaConfig(Section, frozen=True):
+    min: Point = (-2.0, -2.0, 0.0)
+    max: Point = (2.0, 2.0, 2.0)
+
+    def __post_init__(self) -> None:
+        if not all(low < high for low, high in zip(self.min, self.max, strict=True)):
+            raise ValueError("min must be below max on every axis")
+
+
+class StateLimit(Section, frozen=True):
+    """position·p + velocity·v ≤ max."""
+
+    max: Coordinate
+    position: Point = (0.0, 0.0, 0.0)
+    velocity: Point = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if not any(self.position + self.velocity):
+            raise ValueError("a state limit needs a position or velocity row that is not all zero")
+
+
+class LimitsConfig(Section, frozen=True):
+    speed: Annotated[float, Meta(gt=0.0, le=20.0)] = 2.5  # along each axis
+    tilt_rad: Annotated[float, Meta(ge=0.05, le=0.7)] = 0.52
+    # Thrust in multiples of hover thrust.
+    thrust_min: Annotated[float, Meta(ge=0.2, le=0.9)] = 0.5
+    thrust_max: Annotated[float, Meta(ge=1.05, le=3.0)] = 1.5
+    # Each row holds with this probability at each step. 0.5 turns tightening off.
+    probability: Annotated[float, Meta(ge=0.5, le=0.9999)] = 0.95
+    state: Annotated[tuple[StateLimit, ...], Meta(max_length=16)] = ()
+
+
+class MpcConfig(Section, frozen=True):
+    horizon: Annotated[int, Meta(ge=2, le=60)] = 10
+    rate_hz: Annotated[float, Meta(ge=5.0, le=100.0)] = 10.0
+    position_weight: tuple[Positive, Positive, Positive] = (100.0, 100.0, 100.0)
+    velocity_weight: tuple[NonNegative, NonNegative, NonNegative] = (3.0, 3.0, 3.0)
+    # On tilt x and y (rad) and thrust acceleration (m/s²).
+    input_weight: tuple[Positive, Positive, Positive] = (20.0, 20.0, 0.1)
+    max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 400
+
+
+class ObserverConfig(Section, frozen=True):
+    gain: Share = 0.6  # the steady Kalman gain, per 0.1 s
+
+
+class GpConfig(Section, frozen=True):
+    inputs: Annotated[tuple[InputName, ...], Meta(min_length=1)] = DEFAULT_INPUTS
+    online_forgetting: Share = 0.98  # λ per 0.1 s, for the controller `online`
+
+    def __post_init__(self) -> None:
+        if len(set(self.inputs)) < len(self.inputs):
+            raise ValueError("name each of the GP's inputs once")

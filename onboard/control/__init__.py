@@ -1,0 +1,1 @@
+"""Estimator, MPC and the controller that joins them. No clock, socket or file."""

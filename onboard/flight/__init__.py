@@ -1,0 +1,1 @@
+"""One flight as a pure step function, shared by flight, simulation and replay."""

@@ -1,0 +1,54 @@
+"""What goes into and comes out of one step. The flight log stores these as they are."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from firmware_bridge.messages import Command, Failsafe, PoseFrame, Telemetry, VehicleInfo
+from models.arrays import Vector3
+from onboard.control.diagnostics import Diagnostics
+
+Request = Literal["land", "stop"]
+Rehearsal = Literal["solver", "gp_nan", "gp_absurd"]
+Phase = Literal["preflight", "takeoff", "transit", "mission", "landing", "descent", "done"]
+Outcome = Literal["completed", "refused", "aborted", "stopped"]
+
+
+class StepInput(Struct, frozen=True, omit_defaults=True):
+    """Everything that arrived since the last step. `t` is on the receiver's monotonic clock."""
+
+    t: float
+    poses: tuple[PoseFrame, ...] = ()
+    malformed_poses: int = 0
+    telemetry: Telemetry | None = None
+    vehicle: VehicleInfo | None = None  # once, when the link is up and configured
+    link_error: str | None = None  # the link failed or was lost, and why
+    request: Request | None = None
+    missed_deadline: bool = False
+    failsafe_engaged: bool = False  # the sender gave up on the loop and flew the failsafe
+    rehearsal: Rehearsal | None = None  # a fault of the controller that a scenario injects
+
+
+class Event(Struct, frozen=True):
+    """Something that the supervisor noticed or did."""
+
+    t: float
+    name: str
+    cause: str
+    cure: str = ""
+
+
+class StepOutput(Struct, frozen=True, omit_defaults=True):
+    t: float
+    phase: Phase
+    command: Command
+    failsafe: Failsafe = Failsafe()
+    mission_time: float | None = None  # only in the phase "mission"
+    reference: Vector3 | None = None  # at t
+    position: Vector3 | None = None  # the estimate at t
+    velocity: Vector3 | None = None
+    pose_age: float | None = None
+    clean: bool = False  # airborne on sound poses with no fault, so fit to learn from
+    diagnostics: Diagnostics | None = None
+    events: tuple[Event, ...] = ()
+    outcome: Outcome | None = None  # set once the flight is over and the motors are off

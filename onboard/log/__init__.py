@@ -1,0 +1,1 @@
+"""The MCAP flight log."""

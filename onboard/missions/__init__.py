@@ -1,0 +1,1 @@
+"""Mission files and the trajectories that they describe."""
