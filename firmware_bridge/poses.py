@@ -1,0 +1,139 @@
+"""The two ends of the pose stream: a ZeroMQ PUB socket that binds, and a SUB that connects."""
+
+import math
+import time
+import uuid
+from typing import Self
+
+import zmq
+
+from firmware_bridge.errors import BridgeError, BridgeInputError
+from firmware_bridge.messages import PoseFrame
+from firmware_bridge.pose_message import (
+    MAX_MESSAGE_BYTES,
+    BadPoseMessage,
+    Bodies,
+    encode_poses,
+    parse_pose,
+)
+
+QUEUE_LENGTH = 200  # messages; ZeroMQ's default would keep 10 s of stale poses
+MAX_FRAMES_A_COLLECT = 50
+# ZeroMQ hangs up on a longer message instead of holding it in memory.
+MAX_TRANSPORT_BYTES = 16 * 2**20
+RECONNECT_INTERVAL_MS = 25
+# A subscriber never writes, so silence is all that it sees of a publisher that lost power.
+REOPEN_AFTER_SILENCE = 1.0
+ENDPOINT_CURE = "write it as tcp://ADDRESS:PORT, such as tcp://127.0.0.1:5556"
+
+
+class PosePublisher:
+    """Never blocks: a subscriber that falls behind loses messages."""
+
+    def __init__(self, endpoint: str) -> None:
+        self._socket = zmq.Context.instance().socket(zmq.PUB)
+        self._socket.linger = 0
+        self._socket.sndhwm = QUEUE_LENGTH
+        self._seq = 0
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            self._socket.close()
+            problem = f"cannot publish poses on {endpoint!r} ({zmq.strerror(error.errno)})"
+            if error.errno == zmq.EADDRINUSE:
+                raise BridgeError(f"{problem}; stop the other publisher") from error
+            raise BridgeInputError(
+                f"{problem}; {ENDPOINT_CURE}, with an address of this machine"
+            ) from error
+
+    def publish(self, t: float, bodies: Bodies) -> None:
+        """Send the next frame. `t` is when it was got, on any steady clock."""
+        self.send(encode_poses(self._seq, t, bodies))
+        self._seq += 1
+
+    def send(self, message: bytes) -> None:
+        """Send bytes that are already encoded."""
+        self._socket.send(message)
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class PoseReceiver:
+    """Needs no thread: its caller spends the time between two steps in `collect`."""
+
+    def __init__(self, endpoint: str, body: str) -> None:
+        self._endpoint = endpoint
+        self._body = body
+        self._buffer = memoryview(bytearray(MAX_MESSAGE_BYTES + 1))
+        self.last_rejection: str | None = None  # why the latest bad message was bad
+        self._open()
+
+    def collect(self, until: float) -> tuple[tuple[PoseFrame, ...], int]:
+        """Wait until `until` on the monotonic clock. Returns the frames and the count of bad ones.
+
+        A flood is thinned evenly to `MAX_FRAMES_A_COLLECT`, keeping the newest frame, and delays
+        the return by the reading of one queue at most.
+        """
+        frames: list[PoseFrame] = []
+        rejected = 0
+        overdue = 0
+        now = time.monotonic()
+        while overdue < QUEUE_LENGTH and self._poller.poll(max(math.ceil((until - now) * 1e3), 0)):
+            size = min(self._socket.recv_into(self._buffer), len(self._buffer))
+            now = self._heard = time.monotonic()
+            overdue += now > until
+            try:
+                frames.append(parse_pose(bytes(self._buffer[:size]), self._body, now))
+            except BadPoseMessage as error:
+                rejected += 1
+                self.last_rejection = str(error)
+        if not frames and not rejected:
+            self._reopen_if_dead()
+        stride = math.ceil(len(frames) / MAX_FRAMES_A_COLLECT) or 1
+        return tuple(frames[(len(frames) - 1) % stride :: stride]), rejected
+
+    def close(self) -> None:
+        self._socket.disable_monitor()
+        self._hang_ups.close(linger=0)
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket.linger = 0
+        self._socket.rcvhwm = QUEUE_LENGTH
+        self._socket.maxmsgsize = MAX_TRANSPORT_BYTES
+        self._socket.reconnect_ivl = RECONNECT_INTERVAL_MS
+        self._socket.subscribe(b"")
+        self._hang_ups = self._socket.get_monitor_socket(
+            zmq.EVENT_DISCONNECTED, f"inproc://pose-hang-ups-{uuid.uuid4().hex}"
+        )
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
+        self._heard = time.monotonic()
+        try:
+            self._socket.connect(self._endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise BridgeInputError(
+                f"[mocap] endpoint {self._endpoint!r} is unusable "
+                f"({zmq.strerror(error.errno)}); {ENDPOINT_CURE}"
+            ) from error
+
+    def _reopen_if_dead(self) -> None:
+        """ZeroMQ reconnects by itself, but not after it hung up on a message that is too long."""
+        if self._hang_ups.poll(0) or time.monotonic() - self._heard > REOPEN_AFTER_SILENCE:
+            self.close()
+            self._open()
