@@ -48,6 +48,9 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
     position: Vector3 | None = None  # the estimate at t
     velocity: Vector3 | None = None
     pose_age: float | None = None
+    # For each of the input's poses, when it was true, or None if it was not used. The times rise
+    # through the flight. Empty in the phase "preflight".
+    pose_times: tuple[float | None, ...] = ()
     clean: bool = False  # airborne on sound poses with no fault, so fit to learn from
     diagnostics: Diagnostics | None = None
     events: tuple[Event, ...] = ()
