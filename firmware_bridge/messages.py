@@ -59,3 +59,5 @@ class VehicleInfo(Struct, frozen=True):
     brushless: bool
     firmware_tag: str = ""
     protocol: int = 0
+    missing: tuple[str, ...] = ()  # variables that the firmware lacks and a flight can do without
+    has_attitude: bool = True  # whether the telemetry's roll and pitch are real

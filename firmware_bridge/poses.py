@@ -3,6 +3,7 @@
 import math
 import time
 import uuid
+from collections.abc import Callable
 from typing import Self
 
 import zmq
@@ -75,7 +76,9 @@ class PoseReceiver:
         self.last_rejection: str | None = None  # why the latest bad message was bad
         self._open()
 
-    def collect(self, until: float) -> tuple[tuple[PoseFrame, ...], int]:
+    def collect(
+        self, until: float, on_frame: Callable[[PoseFrame], None] = lambda _: None
+    ) -> tuple[tuple[PoseFrame, ...], int]:
         """Wait until `until` on the monotonic clock. Returns the frames and the count of bad ones.
 
         A flood is thinned evenly to `MAX_FRAMES_A_COLLECT`, keeping the newest frame, and delays
@@ -91,6 +94,7 @@ class PoseReceiver:
             overdue += now > until
             try:
                 frames.append(parse_pose(bytes(self._buffer[:size]), self._body, now))
+                on_frame(frames[-1])
             except BadPoseMessage as error:
                 rejected += 1
                 self.last_rejection = str(error)

@@ -1,0 +1,160 @@
+"""One connection to a Crazyflie through cflib, in SI units and with a deadline on every wait.
+
+cflib itself may block for ever, so all of this runs on the sender's thread, which the loop
+watches. `pulse` is called during every wait: it shows that the thread lives, and may raise.
+"""
+
+import contextlib
+import logging
+import os
+import shutil
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import cflib.crtp
+from cflib.crazyflie import Crazyflie
+from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
+
+from firmware_bridge.errors import BridgeError
+from firmware_bridge.messages import MOTORS_OFF, Command
+from firmware_bridge.units import thrust_to_counts, to_degrees
+
+ANSWER_TIMEOUT = 2.0  # for any one request
+RETRY_TIME = 3.0  # a Crazyflie that is still booting gets this long
+HANDSHAKE_TIMEOUT = 40.0  # while answers keep coming: a first download of the tables is slow
+WAIT_SLICE = 0.01
+RADIO_DRAIN_TIME = 0.05
+LOG_DATA_CHANNEL = 2
+HANDSHAKE_PORTS = (CRTPPort.PARAM, CRTPPort.MEM, CRTPPort.LOGGING, CRTPPort.PLATFORM)
+LINK_CURE = (
+    "switch the Crazyflie on, close other clients, and check the Crazyradio and the channel, "
+    "rate and address in [link] uri"
+)
+
+# cflib's errors reach the user through ours, without its tracebacks.
+logging.getLogger("cflib").addHandler(logging.NullHandler())
+warnings.filterwarnings("ignore", "The supervisor subsystem requires CRTP protocol")
+
+
+class Connection:
+    def __init__(self, uri: str, toc_cache: Path | None, pulse: Callable[[], None]) -> None:
+        self.uri = uri
+        self.cf = Crazyflie(rw_cache=toc_cache and str(toc_cache))
+        self.failure: str | None = None  # cflib's reason for giving the link up
+        self.answered_at: float | None = None
+        self._pulse = pulse
+        self.cf.connection_failed.add_callback(self._on_failure)
+        self.cf.connection_lost.add_callback(self._on_failure)
+
+    def open(self) -> None:
+        """Fetch the tables of variables and every parameter's value."""
+        ready = threading.Event()
+        started = time.monotonic()
+
+        def ready_or_stalled() -> bool:
+            quiet = time.monotonic() - (self.answered_at or started)
+            return ready.is_set() or quiet > ANSWER_TIMEOUT
+
+        self.cf.fully_connected.add_callback(lambda _: ready.set())
+        self.cf.packet_received.add_callback(self._on_handshake_packet)
+        self.cf.open_link(self.uri)
+        self.wait(ready_or_stalled, HANDSHAKE_TIMEOUT)
+        if not ready.is_set():
+            raise self.error("it stopped answering" if self.answered_at else "no answer")
+        self.cf.packet_received.remove_callback(self._on_handshake_packet)
+        # cflib's ping thread deadlocks with a failed send, and costs ten wake-ups a second.
+        self.cf.link_statistics.stop()
+
+    def wait(self, done: Callable[[], bool], timeout: float = ANSWER_TIMEOUT) -> bool:
+        """Whether `done` came true in time. Raises if the link fails meanwhile."""
+        deadline = time.monotonic() + timeout
+        while not done():
+            self._pulse()
+            if self.failure:
+                raise self.error(self.failure)
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(WAIT_SLICE)
+        return True
+
+    def error(self, reason: str) -> BridgeError:
+        return BridgeError(f"no link to the Crazyflie at {self.uri} ({reason}); {LINK_CURE}")
+
+    def send_command(self, command: Command) -> None:
+        """cflib negates the pitch itself; the firmware's yaw rate is clockwise."""
+        angles = (command.roll, command.pitch, -command.yaw_rate)
+        self.cf.commander.send_setpoint(*map(to_degrees, angles), thrust_to_counts(command.thrust))
+
+    def send_position(self, position: Sequence[float]) -> None:
+        self.cf.extpos.send_extpos(*position)
+
+    def request_arming(self, armed: bool) -> None:
+        self.cf.supervisor.send_arming_request(armed)
+
+    def feed_emergency_watchdog(self) -> None:
+        self.cf.supervisor.send_emergency_stop_watchdog()
+
+    def release(self) -> None:
+        """Hand over to the idle high-level commander, which feeds the setpoint watchdog."""
+        self.send_command(MOTORS_OFF)
+        self.cf.commander.send_notify_setpoint_stop()
+        time.sleep(RADIO_DRAIN_TIME)
+        # Closing the driver first keeps `close_link` from taking over again with a last setpoint.
+        if driver := self.cf.link:
+            driver.close()
+
+    def close(self) -> None:
+        """Returns at once: cflib takes a second to stop its threads, or for ever."""
+
+        def close_link() -> None:
+            # Its threads may be tearing the same link down, and nothing is left to protect.
+            with contextlib.suppress(Exception):
+                self.cf.close_link()
+
+        threading.Thread(target=close_link, name="close-link", daemon=True).start()
+
+    def _on_handshake_packet(self, packet: CRTPPacket) -> None:
+        is_log_data = packet.port == CRTPPort.LOGGING and packet.channel == LOG_DATA_CHANNEL
+        if packet.port in HANDSHAKE_PORTS and not is_log_data:
+            self.answered_at = time.monotonic()
+
+    def _on_failure(self, _uri: str, message: str) -> None:
+        summary = str(message).split("\n\n")[0]  # a traceback follows the blank line
+        self.failure = " ".join(summary.replace("\nException:", ": ").split()) or "link error"
+
+
+def connect(uri: str, pulse: Callable[[], None]) -> Connection:
+    """An open connection, or a BridgeError with the cause and the cure."""
+    if not cflib.crtp.CLASSES:
+        cflib.crtp.init_drivers()
+    toc_cache = _toc_cache()
+    give_up = time.monotonic() + RETRY_TIME
+    while True:
+        connection = Connection(uri, toc_cache, pulse)
+        try:
+            connection.open()
+            return connection
+        except BaseException as error:
+            connection.close()
+            if not isinstance(error, BridgeError):
+                raise
+            if toc_cache and connection.answered_at and not connection.failure:
+                # A wrong table in the cache stalls the handshake.
+                shutil.rmtree(toc_cache, ignore_errors=True)
+                toc_cache = None
+            elif time.monotonic() > give_up:
+                raise
+        time.sleep(0.25)
+
+
+def _toc_cache() -> Path | None:
+    """A private folder, since cflib evaluates what it finds there. None if there is no place."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dgpmpc", "toc")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder

@@ -1,0 +1,86 @@
+"""Feeding the firmware's Kalman filter with positions.
+
+Orientations are never sent: a flipped rigid body would flip the vehicle.
+"""
+
+import math
+
+from firmware_bridge.crazyflie import Connection
+from firmware_bridge.crazyflie_setup import (
+    ESTIMATOR_PARAMETER,
+    absent_parameters,
+    set_parameters,
+)
+from firmware_bridge.errors import BridgeError
+from firmware_bridge.messages import PoseFrame
+
+MIN_FEED_INTERVAL = 0.018  # every other frame at 100 Hz; more would crowd the radio
+MAX_SPEED = 5.0
+JUMP_ALLOWANCE = 0.05
+MAX_COORDINATE = 100.0  # the filter resets itself beyond this
+FIRST_POSE_TIMEOUT = 3.0
+SETTLE_TIME = 2.0
+RESET_PARAMETER = "kalman.resetEstimation"
+RESET_PULSE = 0.1
+
+
+class PositionFeed:
+    """Picks the frames to pass on. The loop offers them, and the sender's thread takes them."""
+
+    def __init__(self) -> None:
+        self.latest: PoseFrame | None = None
+        self._taken: PoseFrame | None = None
+
+    def offer(self, frame: PoseFrame, airborne: bool) -> bool:
+        """Keep `frame` unless it is too soon, old, a jump or frozen in flight."""
+        if frame.position is None or max(map(abs, frame.position)) > MAX_COORDINATE:
+            return False
+        if (last := self.latest) and last.position:
+            elapsed = frame.received - last.received
+            moved = math.dist(frame.position, last.position)
+            if (
+                elapsed < MIN_FEED_INTERVAL
+                or -1.0 < frame.sent - last.sent <= 0.0  # further back, the publisher restarted
+                or moved > JUMP_ALLOWANCE + MAX_SPEED * elapsed
+                or (airborne and moved == 0.0)
+            ):
+                return False
+        self.latest = frame
+        return True
+
+    def send(self, connection: Connection) -> None:
+        frame = self.latest
+        if frame is not self._taken and frame and frame.position:
+            self._taken = frame
+            connection.send_position(frame.position)
+
+
+def start_kalman_filter(connection: Connection, feed: PositionFeed) -> None:
+    """Reset the filter to the measured position and heading, and feed it until it has settled."""
+
+    def keep_feeding(duration: float) -> None:
+        connection.wait(lambda: bool(feed.send(connection)), duration)
+
+    if lacking := absent_parameters(connection, {ESTIMATOR_PARAMETER: 0, RESET_PARAMETER: 0}):
+        raise BridgeError(
+            f"the firmware lacks {' and '.join(lacking)}, so it has no Kalman filter; "
+            'set [link] estimator = "complementary"'
+        )
+    connection.wait(lambda: feed.latest is not None, FIRST_POSE_TIMEOUT)
+    frame = feed.latest
+    if not (frame and frame.position and frame.quaternion):
+        raise BridgeError(
+            "no pose in metres came to start the firmware's Kalman filter from; "
+            "check the publisher, [mocap] endpoint and [mocap] body"
+        )
+    x, y, z, w = frame.quaternion
+    heading = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    names = ("kalman.initialX", "kalman.initialY", "kalman.initialZ", "kalman.initialYaw")
+    start = dict(zip(names, (*frame.position, heading), strict=True))
+    for name in absent_parameters(connection, start):
+        del start[name]
+    set_parameters(connection, start)
+    for level in (1, 0):
+        set_parameters(connection, {RESET_PARAMETER: level}, check=False)  # it clears itself
+        keep_feeding(RESET_PULSE)
+    keep_feeding(SETTLE_TIME)

@@ -1,0 +1,178 @@
+"""Preparing a connected Crazyflie: its parameters, its telemetry and who it is."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+
+from cflib.crazyflie.log import LogConfig
+from cflib.crazyflie.toc import Toc
+from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
+
+from firmware_bridge.crazyflie import Connection
+from firmware_bridge.errors import BridgeError
+from firmware_bridge.messages import Telemetry, VehicleInfo
+from firmware_bridge.supervisor_info import SupervisorInfo
+from firmware_bridge.units import from_degrees, pitch_from_firmware
+
+# Under these a setpoint means roll and pitch angles, a yaw rate and a plain thrust.
+FLIGHT_PARAMETERS = {
+    "flightmode.althold": 0,
+    "flightmode.poshold": 0,
+    "flightmode.posSet": 0,
+    "flightmode.stabModeRoll": 1,
+    "flightmode.stabModePitch": 1,
+    "flightmode.stabModeYaw": 0,
+    "flightmode.yawMode": 2,
+    "stabilizer.controller": 1,  # PID
+}
+ESTIMATOR_PARAMETER = "stabilizer.estimator"
+ESTIMATORS = {"complementary": 1, "kalman": 2}
+
+# Each quantity comes from the first of its variables that the firmware has.
+TELEMETRY_VARIABLES = {
+    "supervisor": ("supervisor.info",),
+    "battery": ("pm.vbat", "pm.vbatMV"),
+    "power_state": ("pm.state",),
+    "roll": ("stateEstimate.roll", "stabilizer.roll"),
+    "pitch": ("stateEstimate.pitch", "stabilizer.pitch"),
+}
+NEEDED_TELEMETRY = ("supervisor", "battery")
+TELEMETRY_PERIOD_MS = 100
+LOW_POWER_STATE = 3
+
+VERSION_CHANNEL = 1
+FIRMWARE_TAG, MODEL_NAME = 1, 2
+IDENTITY_TIMEOUT = 0.5
+FIRMWARE_CURE = "flash a Bitcraze release with `dgpmpc-onboard flash`"
+
+
+def prepare(
+    connection: Connection, estimator: str, on_telemetry: Callable[[Telemetry], None]
+) -> VehicleInfo:
+    """Set the flight parameters and start telemetry, of which one sample has come on return."""
+    parameters = {**FLIGHT_PARAMETERS, ESTIMATOR_PARAMETER: ESTIMATORS[estimator]}
+    # A parameter that the firmware lacks cannot have been moved from its default.
+    missing = absent_parameters(connection, parameters)
+    set_parameters(connection, {name: parameters[name] for name in parameters.keys() - missing})
+
+    stream = _TelemetryStream(connection, on_telemetry)
+    tag, model_name = _identity(connection)
+    if not connection.wait(lambda: stream.supervisor is not None):
+        raise connection.error("it sends no telemetry")
+    if model_name.startswith("Crazyflie 2."):
+        brushless = "brushless" in model_name.lower()
+    else:
+        brushless = SupervisorInfo.AUTO_ARM not in SupervisorInfo(stream.supervisor or 0)
+    return VehicleInfo(
+        model_name=model_name or "unknown model",
+        brushless=brushless,
+        firmware_tag=tag,
+        protocol=connection.cf.platform.get_protocol_version(),
+        missing=(*missing, *stream.missing),
+        has_attitude={"roll", "pitch"} <= stream.sources.keys(),
+    )
+
+
+def absent_parameters(connection: Connection, values: Mapping[str, float]) -> list[str]:
+    return [name for name in values if not _has(connection.cf.param.toc, name)]
+
+
+def set_parameters(connection: Connection, values: Mapping[str, float], check: bool = True) -> None:
+    """Write each parameter, then read it back: the answer to a write is only its echo."""
+    param = connection.cf.param
+    answers: list[tuple[str, float]] = []
+
+    def on_answer(name: str, value: str) -> None:
+        if name in values:
+            answers.append((name, float(value)))
+
+    elements = {name: param.toc.get_element(*name.split(".")) for name in values}
+    writable = [name for name in values if elements[name].get_readable_access() == "RW"]
+    param.all_update_callback.add_callback(on_answer)
+    for name in writable:
+        param.set_value(name, values[name])
+    for name in values:
+        param.request_param_update(name)
+    if not connection.wait(lambda: len(answers) >= len(writable) + len(values)):
+        raise connection.error("it does not answer when its parameters are set")
+    param.all_update_callback.remove_callback(on_answer)
+    for name, value in dict(answers).items():
+        if check and not math.isclose(value, values[name], abs_tol=1e-4):
+            raise BridgeError(
+                f"the firmware keeps {name} at {value:g}, and a flight needs {values[name]:g}; "
+                f"restart the Crazyflie, or {FIRMWARE_CURE}"
+            )
+
+
+def _has(toc: Toc, name: str) -> bool:
+    return toc.get_element(*name.split(".")) is not None
+
+
+def _identity(connection: Connection) -> tuple[str, str]:
+    """The firmware's tag and the model's name, empty if not told. cflib has no call for them."""
+    answers: dict[int, str] = {}
+
+    def on_packet(packet: CRTPPacket) -> None:
+        if packet.channel == VERSION_CHANNEL and packet.data:
+            text = bytes(packet.data[1:]).split(b"\0")[0].decode("ascii", "ignore")
+            answers[packet.data[0]] = "".join(filter(str.isprintable, text))
+
+    connection.cf.add_port_callback(CRTPPort.PLATFORM, on_packet)
+    for question in (FIRMWARE_TAG, MODEL_NAME):
+        packet = CRTPPacket()
+        packet.set_header(CRTPPort.PLATFORM, VERSION_CHANNEL)
+        packet.data = (question,)
+        connection.cf.send_packet(packet)
+    connection.wait(lambda: MODEL_NAME in answers, IDENTITY_TIMEOUT)
+    return answers.get(FIRMWARE_TAG, ""), answers.get(MODEL_NAME, "")
+
+
+class _TelemetryStream:
+    """One log block, turned into `Telemetry` on cflib's thread."""
+
+    def __init__(self, connection: Connection, on_telemetry: Callable[[Telemetry], None]) -> None:
+        self._on_telemetry = on_telemetry
+        self.supervisor: int | None = None
+        self.sources: dict[str, str] = {}
+        self.missing: list[str] = []
+        for quantity, names in TELEMETRY_VARIABLES.items():
+            if found := [name for name in names if _has(connection.cf.log.toc, name)]:
+                self.sources[quantity] = found[0]
+            else:
+                self.missing.append(names[0])
+        if lacking := [
+            TELEMETRY_VARIABLES[q][0] for q in NEEDED_TELEMETRY if q not in self.sources
+        ]:
+            raise BridgeError(
+                f"the firmware cannot log {' or '.join(lacking)}, which a flight needs; "
+                f"{FIRMWARE_CURE}"
+            )
+        block = LogConfig("telemetry", TELEMETRY_PERIOD_MS)
+        for name in self.sources.values():
+            block.add_variable(name)
+        connection.cf.log.add_config(block)
+        block.data_received_cb.add_callback(self._on_sample)
+        block.start()
+
+    def _on_sample(self, _milliseconds: int, data: Mapping[str, float], _block: LogConfig) -> None:
+        sample = {quantity: data[name] for quantity, name in self.sources.items()}
+        if not all(map(math.isfinite, sample.values())):
+            return
+        info = SupervisorInfo(int(sample["supervisor"]))
+        in_millivolts = self.sources["battery"] == "pm.vbatMV"
+        self._on_telemetry(
+            Telemetry(
+                received=time.monotonic(),
+                battery_voltage=sample["battery"] / (1000 if in_millivolts else 1),
+                battery_low=sample.get("power_state") == LOW_POWER_STATE,
+                armed=SupervisorInfo.ARMED in info,
+                can_fly=SupervisorInfo.CAN_FLY in info,
+                flying=SupervisorInfo.FLYING in info,
+                tumbled=SupervisorInfo.TUMBLED in info,
+                locked=SupervisorInfo.LOCKED in info,
+                crashed=SupervisorInfo.CRASHED in info,
+                roll=from_degrees(sample.get("roll", 0.0)),
+                pitch=pitch_from_firmware(sample.get("pitch", 0.0)),
+            )
+        )
+        self.supervisor = int(info)

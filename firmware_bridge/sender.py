@@ -1,0 +1,220 @@
+"""The thread that makes every call into cflib, so that no call can block the control loop.
+
+It sends each command once. If the loop falls silent it flies the failsafe, and at the end it
+shuts down in the order that leaves the firmware unlocked.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firmware_bridge.crazyflie import LINK_CURE, Connection, connect
+from firmware_bridge.crazyflie_kalman import PositionFeed, start_kalman_filter
+from firmware_bridge.crazyflie_setup import prepare
+from firmware_bridge.errors import BridgeError
+from firmware_bridge.messages import (
+    MOTORS_OFF,
+    Command,
+    Failsafe,
+    PoseFrame,
+    Telemetry,
+    VehicleInfo,
+)
+
+STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
+OWN_PERIOD = 0.05  # of the setpoints that the sender makes itself
+# The firmware counts as flying for 2 s past the last thrust, and locks if setpoints stop in flight.
+ZEROS_AFTER_THRUST = 3.0
+ARMING_INTERVAL = 0.5
+TELEMETRY_TIMEOUT = 1.0  # after as long without the radio the firmware deletes its log blocks
+BLOCKED_TIMEOUT = 2.0
+CLOSE_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class _Order:
+    command: Command
+    failsafe: Failsafe
+    arm: bool
+    given: float
+
+
+class _Cancelled(Exception):
+    """The sender was closed while it was connecting."""
+
+
+class _Silence:
+    """Time without a sign of life. A pause of this whole process counts for little."""
+
+    LONGEST_STEP = 0.25
+
+    def __init__(self) -> None:
+        self._signs = self._seen = 0
+        self._duration = 0.0
+        self._measured = time.monotonic()
+
+    def interrupt(self) -> None:
+        self._signs += 1
+
+    def measure(self) -> float:
+        now, signs = time.monotonic(), self._signs
+        step = min(now - self._measured, self.LONGEST_STEP)
+        self._duration = self._duration + step if signs == self._seen else 0.0
+        self._seen, self._measured = signs, now
+        return self._duration
+
+
+class Sender:
+    """Starts connecting at once. No method but `close` ever waits.
+
+    `stop_requested` is asked before each setpoint, so a stop works even if the loop has stalled.
+    """
+
+    def __init__(
+        self,
+        uri: str,
+        *,
+        estimator: str = "complementary",
+        emergency_stop_watchdog: bool = False,
+        stop_requested: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.vehicle: VehicleInfo | None = None  # set once the link is up and configured
+        self.telemetry: Telemetry | None = None  # the latest
+        self.failsafe_engaged = False  # latched
+        self._uri = uri
+        self._estimator = estimator
+        self._feeds_watchdog = emergency_stop_watchdog
+        self._stop_requested = stop_requested
+        self._feed = PositionFeed() if estimator == "kalman" else None
+        self._order = _Order(MOTORS_OFF, Failsafe(), False, -math.inf)
+        self._error: str | None = None
+        self._closing = False
+        self._motors_latched_off = False
+        self._failsafe_since: float | None = None
+        self._last_thrust = self._last_arming = -math.inf
+        self._thread_silence, self._telemetry_silence = _Silence(), _Silence()
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
+        self._thread.start()
+
+    def send(self, command: Command, failsafe: Failsafe, arm: bool = False) -> None:
+        """Send `command` now, and fly `failsafe` if no other follows."""
+        numbers = (command.roll, command.pitch, command.yaw_rate, command.thrust)
+        if not all(map(math.isfinite, (*numbers, failsafe.thrust, failsafe.duration))):
+            raise ValueError(f"{command} or {failsafe} is not finite")  # cflib would send it
+        self._order = _Order(command, failsafe, arm, time.monotonic())
+        self._wake.set()
+
+    def offer_pose(self, frame: PoseFrame) -> None:
+        """Pass a position on to the firmware's Kalman filter, if that is in use."""
+        if self._feed and self._feed.offer(frame, airborne=self._order.command.thrust > 0):
+            self._wake.set()
+
+    def link_error(self) -> str | None:
+        """Why the link is no good, with the cure. Latched. Ask at least every 0.25 s."""
+        blocked = self._thread_silence.measure() > BLOCKED_TIMEOUT
+        silent = self.vehicle and self._telemetry_silence.measure() > TELEMETRY_TIMEOUT
+        if self._error is None and (blocked or silent):
+            reason = "cflib is blocked" if blocked else f"silent for {TELEMETRY_TIMEOUT:g} s"
+            self._error = f"no link to the Crazyflie at {self._uri} ({reason}); {LINK_CURE}"
+        return self._error
+
+    def close(self) -> None:
+        """Fly the failsafe if the last command had thrust, then shut down. Bounded in time."""
+        self._closing = True
+        self._wake.set()
+        needed = self._order.failsafe.duration + ZEROS_AFTER_THRUST
+        deadline = time.monotonic() + needed + CLOSE_MARGIN
+        while self._thread.is_alive() and time.monotonic() < deadline:
+            if self._thread_silence.measure() > BLOCKED_TIMEOUT:
+                break
+            self._thread.join(_Silence.LONGEST_STEP)
+        self._motors_latched_off = True  # in case a blocked call returns after all
+
+    def _run(self) -> None:
+        connection = None
+        try:
+            connection = connect(self._uri, self._pulse)
+            vehicle = prepare(connection, self._estimator, self._on_telemetry)
+            connection.send_command(MOTORS_OFF)  # opens the firmware's thrust lock
+            if self._feed:
+                start_kalman_filter(connection, self._feed)
+            self.vehicle = vehicle
+            self._stream(connection)
+        except _Cancelled:
+            pass
+        except BridgeError as error:
+            self._error = self._error or str(error)
+        except Exception as error:  # cflib raises plain exceptions
+            self._error = f"the link to {self._uri} failed ({error!r}); {LINK_CURE}"
+        finally:
+            if connection:
+                connection.close()
+
+    def _pulse(self) -> None:
+        self._thread_silence.interrupt()
+        if self._closing:
+            raise _Cancelled
+
+    def _on_telemetry(self, telemetry: Telemetry) -> None:
+        self.telemetry = telemetry
+        self._telemetry_silence.interrupt()
+
+    def _stream(self, connection: Connection) -> None:
+        sent: _Order | None = None
+        due = 0.0  # when the sender next makes a setpoint of its own
+        while True:
+            self._wake.wait(max(due - time.monotonic(), 0.0))
+            self._wake.clear()
+            self._thread_silence.interrupt()
+            if connection.failure:
+                raise connection.error(connection.failure)
+            order, now = self._order, time.monotonic()
+            if order is not sent and now < order.given + STALE_AFTER:
+                self._failsafe_since = None
+                self._transmit(connection, order.command, order.arm, now)
+                sent, due = order, order.given + STALE_AFTER
+            elif now >= due:
+                self._transmit(connection, self._failsafe_command(order, now), False, now)
+                if self._closing and now - self._last_thrust > ZEROS_AFTER_THRUST:
+                    break
+                due = now + OWN_PERIOD
+            if self._closing and self._failsafe_since is None:
+                due = now  # no further command will come
+            if self._feed:
+                self._feed.send(connection)
+        # Disarming locks a vehicle that still counts as flying.
+        if self._last_arming > -math.inf and self.telemetry and not self.telemetry.flying:
+            connection.request_arming(False)
+        connection.release()
+
+    def _failsafe_command(self, order: _Order, now: float) -> Command:
+        if self._failsafe_since is None:
+            self._failsafe_since = now
+        if order.command.thrust <= 0:
+            return MOTORS_OFF
+        self.failsafe_engaged = True
+        if now - self._failsafe_since >= order.failsafe.duration:
+            self._motors_latched_off = True  # a loop that wakes up must not take off again
+            return MOTORS_OFF
+        return Command(thrust=order.failsafe.thrust)
+
+    def _transmit(self, connection: Connection, command: Command, arm: bool, now: float) -> None:
+        if not self._motors_latched_off and self._stop_requested():
+            self._motors_latched_off = True
+            if self._last_arming > -math.inf:
+                connection.request_arming(False)  # brushless motors idle at zero thrust
+        if self._motors_latched_off:
+            command, arm = MOTORS_OFF, False
+        connection.send_command(command)
+        if command.thrust > 0:
+            self._last_thrust = now
+        has_flown = self._last_thrust > -math.inf
+        disarmed = self.telemetry is not None and not self.telemetry.armed
+        if arm and disarmed and not has_flown and now - self._last_arming > ARMING_INTERVAL:
+            self._last_arming = now
+            connection.request_arming(True)
+        if self._feeds_watchdog and has_flown:
+            connection.feed_emergency_watchdog()
