@@ -1,0 +1,132 @@
+"""Tracks from flight logs and from simulated steps, and logs from imported tracks."""
+
+import heapq
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from groundstation.replay.track import Track
+from models.arrays import Array, Mask
+from models.errors import InputError
+from models.files import write_atomic
+from onboard.config import Config
+from onboard.flight.records import StepInput, StepOutput
+from onboard.log.container import LogEncoder, new_header
+from onboard.log.format import ImportedCommand, ImportedPose
+from onboard.log.reader import FlightLog, read_log
+from onboard.log.writer import cannot_create
+
+# Steps further apart than this many periods: the loop stalled, or the log lost some.
+GAP_PERIODS = 2.5
+NOWHERE = (np.nan, np.nan, np.nan)
+
+
+def load_track(path: Path) -> Track:
+    return track_of_log(read_log(path))
+
+
+def track_of_log(log: FlightLog) -> Track:
+    if log.imported:
+        track = _imported_track(log)
+    else:
+        inputs, outputs = [s.input for s in log.steps], [s.output for s in log.steps]
+        track = track_of_steps(inputs, outputs, log.config, log.path.name)
+    sound = (
+        np.all(np.diff(track.t) > 0)
+        and np.all(np.abs(track.position[track.usable]) < 1e4)
+        and np.all(np.abs(np.linalg.norm(track.quaternion[track.usable], axis=1) - 1) < 0.2)
+        and np.all(np.abs(track.t - track.command_t[:1, None]) < 1e6)
+    )
+    if not sound:
+        raise InputError(
+            f"{log.path}: the flight log is damaged (it holds impossible poses); "
+            "copy it again from its source"
+        )
+    return replace(track, warnings=tuple(log.warnings), sha256=log.sha256)
+
+
+def track_of_steps(
+    inputs: Sequence[StepInput], outputs: Sequence[StepOutput], config: Config, name: str
+) -> Track:
+    """The poses that the flight accepted, at the times that it gave them.
+
+    A pose is usable if the step that took it in was clean, and so was the step just before.
+    """
+    step_t = np.array([output.t for output in outputs])
+    clean = np.array([output.clean for output in outputs], dtype=bool)
+    clean[1:] &= clean[:-1] & (np.diff(step_t) < GAP_PERIODS / config.mpc.rate_hz)
+    rows = [
+        (t, index, *frame.position, *frame.quaternion)
+        for index, (step_input, output) in enumerate(zip(inputs, outputs, strict=True))
+        for frame, t in zip(step_input.poses, output.pose_times, strict=False)
+        if t is not None and frame.position and frame.quaternion
+    ]
+    poses = np.array(rows).reshape(-1, 9)
+    t, quaternion = poses[:, 0], poses[:, 5:]
+    length = np.maximum(np.linalg.norm(quaternion, axis=1, keepdims=True), 1e-9)
+    commands = [(o.command.roll, o.command.pitch, o.command.thrust) for o in outputs]
+    references = np.array([output.reference or NOWHERE for output in outputs]).reshape(-1, 3)
+    known = np.isfinite(references).all(axis=1)
+    return Track(
+        name=name,
+        preset=config.vehicle.preset,
+        t=t,
+        position=poses[:, 2:5],
+        quaternion=quaternion / length,
+        usable=clean[poses[:, 1].astype(np.intp)],
+        command_t=step_t,
+        command=np.array(commands).reshape(-1, 3),
+        reference=interpolate(t, step_t[known], references[known]) if known.any() else None,
+    )
+
+
+def write_imported(track: Track, path: Path) -> None:
+    """Write `track` as a new flight log, from which `load_track` gives it back exactly."""
+    if os.path.lexists(path):
+        raise cannot_create(path)
+    references = [None] * len(track.t) if track.reference is None else track.reference.tolist()
+    poses = map(
+        ImportedPose,
+        track.t.tolist(),
+        track.position.tolist(),
+        track.quaternion.tolist(),
+        track.usable.tolist(),
+        references,
+    )
+    commands = map(ImportedCommand, track.command_t.tolist(), *track.command.T.tolist())
+    encoder = LogEncoder(new_header("import", track.preset, warnings=track.warnings))
+    message: ImportedPose | ImportedCommand
+    for message in heapq.merge(poses, commands, key=lambda message: message.t):  # type: ignore[assignment,attr-defined]
+        encoder.add(message, message.t)
+    encoder.finish()
+    write_atomic(path, bytes(encoder.pending))
+
+
+def interpolate(times: Array, known_t: Array, rows: Array) -> Array:
+    """`rows` at `times`, linearly, with the ends held."""
+    return np.column_stack([np.interp(times, known_t, column) for column in rows.T])
+
+
+def stretches(mask: Mask) -> list[slice]:
+    """The runs of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _imported_track(log: FlightLog) -> Track:
+    poses, commands = log.poses, log.commands
+    has_reference = any(pose.reference for pose in poses)
+    return Track(
+        name=log.path.name,
+        preset=log.header.preset,
+        t=np.array([pose.t for pose in poses]),
+        position=np.array([pose.position for pose in poses]).reshape(-1, 3),
+        quaternion=np.array([pose.quaternion for pose in poses]).reshape(-1, 4),
+        usable=np.array([pose.usable for pose in poses], dtype=bool),
+        command_t=np.array([command.t for command in commands]),
+        command=np.array([(c.roll, c.pitch, c.thrust) for c in commands]).reshape(-1, 3),
+        reference=np.array([p.reference or NOWHERE for p in poses]) if has_reference else None,
+    )

@@ -1,0 +1,70 @@
+"""The channels of a flight log, and the messages on them."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from models.arrays import Vector3
+from onboard.flight.records import StepInput, StepOutput
+
+VERSION = 1
+MODEL_ATTACHMENT = "model.msgpack"
+
+Source = Literal["flight", "simulation", "import"]
+Quaternion = tuple[float, float, float, float]
+
+
+class Header(Struct, frozen=True):
+    """The first message. An imported flight has no controller, configuration, mission or model."""
+
+    version: int
+    source: Source
+    software: str
+    created: str  # UTC by the writer's wall clock, for people only
+    preset: str
+    controller: str | None = None
+    model: str | None = None  # the id of the attached model
+    config: dict[str, Any] | None = None  # every setting, defaults included
+    mission: dict[str, Any] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Truth(Struct, frozen=True):
+    """The simulated plant's state at the step's time."""
+
+    position: Vector3
+    velocity: Vector3
+    quaternion: Quaternion
+
+
+class Step(Struct, frozen=True, omit_defaults=True):
+    """One step in one message, so that a cut file never holds half of one."""
+
+    index: int  # from 0; a jump means that steps were lost
+    input: StepInput
+    output: StepOutput
+    step_seconds: float
+    truth: Truth | None = None
+
+
+class ImportedPose(Struct, frozen=True, omit_defaults=True, gc=False):
+    t: float
+    position: Vector3
+    quaternion: Quaternion
+    usable: bool
+    reference: Vector3 | None = None
+
+
+class ImportedCommand(Struct, frozen=True, gc=False):
+    t: float
+    roll: float
+    pitch: float
+    thrust: float
+
+
+TOPICS: dict[type[Struct], str] = {
+    Header: "/header",
+    Step: "/step",
+    ImportedPose: "/pose",
+    ImportedCommand: "/command",
+}
