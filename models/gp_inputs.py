@@ -23,6 +23,7 @@ COLUMNS: dict[str, tuple[int, ...]] = {
 # that for cause and effect, so they are not in the default.
 DEFAULT_INPUTS: tuple[InputName, ...] = ("position", "velocity")
 _TYPICAL_LENGTHSCALES = np.array([0.5, 0.5, 1.0, 4.0, 4.0, 4.0, 1.0, 1.0, 10.0, 2.0, 2.0])
+_TYPICAL_SPANS = np.array([2.0, 2.0, 2.0, 1.0, 1.0, 1.0, 0.5, 0.5, 5.0, 2.0, 2.0])
 
 
 def input_columns(inputs: Sequence[str]) -> list[int]:
@@ -32,3 +33,8 @@ def input_columns(inputs: Sequence[str]) -> list[int]:
 def typical_lengthscales(inputs: Sequence[str]) -> Array:
     """Length scales of indoor air, for a GP that has seen no data."""
     return _TYPICAL_LENGTHSCALES[input_columns(inputs)]
+
+
+def typical_spans(inputs: Sequence[str]) -> Array:
+    """How far each input strays from its mean in an ordinary mission."""
+    return _TYPICAL_SPANS[input_columns(inputs)]

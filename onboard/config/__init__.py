@@ -4,6 +4,7 @@ from typing import Literal
 
 from onboard.config.control import (
     ArenaConfig,
+    EstimatorConfig,
     GpConfig,
     LimitsConfig,
     MpcConfig,
@@ -24,6 +25,7 @@ class Config(Section, frozen=True):
     arena: ArenaConfig = ArenaConfig()
     limits: LimitsConfig = LimitsConfig()
     mpc: MpcConfig = MpcConfig()
+    estimator: EstimatorConfig = EstimatorConfig()
     gp: GpConfig = GpConfig()
     observer: ObserverConfig = ObserverConfig()
     safety: SafetyConfig = SafetyConfig()

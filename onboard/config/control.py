@@ -5,6 +5,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta
 
 from models.gp_inputs import DEFAULT_INPUTS, InputName
+from models.recursive_gp import ForgettingRule
 from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET
 from onboard.config.section import Section
 
@@ -56,6 +57,7 @@ class LimitsConfig(Section, frozen=True):
     thrust_max: Annotated[float, Meta(ge=1.05, le=3.0)] = 1.5
     # Each row holds with this probability at each step. 0.5 turns tightening off.
     probability: Annotated[float, Meta(ge=0.5, le=0.9999)] = 0.95
+    gust_duration: Annotated[float, Meta(ge=0.001, le=100.0)] = 0.5  # how long an error persists
     state: Annotated[tuple[StateLimit, ...], Meta(max_length=16)] = ()
 
 
@@ -69,12 +71,30 @@ class MpcConfig(Section, frozen=True):
     max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 400
 
 
+class EstimatorConfig(Section, frozen=True):
+    position_noise: Annotated[float, Meta(ge=1e-5, le=0.1)] = 0.001
+    acceleration_noise: NonNegative = 0.02  # m/s^1.5
+    jerk_noise: Positive = 1.0  # m/s^2.5
+    tilt_correction: Annotated[float, Meta(ge=0.0, le=1e3)] = 8.0  # 1/s
+    tilt_bias_rate: Annotated[float, Meta(ge=0.0, le=20.0)] = 1.0  # 1/s
+
+
 class ObserverConfig(Section, frozen=True):
     gain: Share = 0.6  # the steady Kalman gain, per 0.1 s
 
 
 class GpConfig(Section, frozen=True):
     inputs: Annotated[tuple[InputName, ...], Meta(min_length=1)] = DEFAULT_INPUTS
+    noise_std: Positive = 0.06  # m/s², of one sample of the residual
+    # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
+    short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
+    constant_std: NonNegative = 0.3
+    local_std: NonNegative = 0.2
+    linear_std: NonNegative = 0.1
+    trust_std: NonNegative = 0.3
+    forgetting: Share = 0.97  # λ per sample, for the constant term
+    shape_forgetting: Share = 0.998  # and for the others
+    forgetting_rule: ForgettingRule = "bounded"
     online_forgetting: Share = 0.98  # λ per 0.1 s, for the controller `online`
 
     def __post_init__(self) -> None:

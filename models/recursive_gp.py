@@ -1,0 +1,76 @@
+"""The recursive GP: a Gaussian over the weights of fixed features, updated a sample at a time."""
+
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Array
+
+ForgettingRule = Literal["bounded", "paper"]
+# The paper's rule inflates S without bound where no data come. It stops at this multiple of S₀.
+WIND_UP_LIMIT = 10.0
+
+
+class RecursiveGP:
+    """J independent outputs yⱼ = φⱼᵀwⱼ + noise, with wⱼ ~ N(meanⱼ, covarianceⱼ).
+
+    With whitened kernel features and λ = 1 the recursion gives the batch posterior [18].
+    """
+
+    def __init__(
+        self,
+        prior_variance: Array,
+        forgetting: Array,
+        rule: ForgettingRule = "bounded",
+        start: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`prior_variance` is the diagonal of S₀, (J, F); `forgetting` is λ of each feature."""
+        self._prior_variance = prior_variance
+        self._rule = rule
+        self._kept = np.sqrt(np.outer(forgetting, forgetting))
+        prior = prior_variance[:, :, None] * np.eye(len(forgetting))
+        self._renewed = (1 - self._kept) * prior
+        self._start = start or (np.zeros_like(prior_variance), prior)
+        self.reset()
+
+    def reset(self) -> None:
+        self.mean, self.covariance = self._start[0].copy(), self._start[1].copy()
+
+    def forget(self) -> None:
+        """Bounded: S ← λS + (1 − λ)S₀. The paper's: S ← S/λ, while S stays below its limit."""
+        if self._rule == "bounded":
+            self.covariance *= self._kept
+            self.covariance += self._renewed
+            return
+        inflated = self.covariance / self._kept
+        limit = WIND_UP_LIMIT * self._prior_variance
+        shrink = np.sqrt(limit / np.maximum(inflated.diagonal(axis1=1, axis2=2), limit))
+        self.covariance = inflated * (shrink[:, :, None] * shrink[:, None])
+
+    def update(self, features: Array, target: Array, noise_variance: Array) -> None:
+        """[24] for features (J, F): G = σ² + φᵀSφ, w ← w + Sφ(y − φᵀw)/G, S ← S − SφφᵀS/G."""
+        spread = (self.covariance @ features[:, :, None])[:, :, 0]
+        root = np.sqrt(noise_variance + (features * spread).sum(axis=1))
+        spread /= root[:, None]
+        self.mean += spread * ((target - (features * self.mean).sum(axis=1)) / root)[:, None]
+        self.covariance -= spread[:, :, None] * spread[:, None]
+
+
+def batch_short_term(
+    features: Array, long_features: Array, targets: Array, noise_variance: float
+) -> tuple[Array, Array]:
+    """The paper's batch solution [38] for one output, in whitened form.
+
+    `features` is Φ = V_NM L_v⁻ᵀ and `long_features` is Ψ = K_NM L_k⁻ᵀ, so that Q̃ = ΨΨᵀ + σ²I:
+
+        mean = (I + ΦᵀQ̃⁻¹Φ)⁻¹ΦᵀQ̃⁻¹y,    covariance = (I + ΦᵀΦ/σ²)⁻¹
+
+    The pseudo outputs are L_v times these weights. The recursion does not converge to this: [38]
+    integrates the long-term GP over its prior, while in flight its posterior mean is subtracted.
+    """
+    inner = long_features.T @ long_features + noise_variance * np.eye(long_features.shape[1])
+    explained = long_features @ np.linalg.solve(inner, long_features.T @ features)
+    weighted = (features - explained) / noise_variance
+    eye = np.eye(features.shape[1])
+    mean = np.linalg.solve(eye + features.T @ weighted, weighted.T @ targets)
+    return mean, np.linalg.inv(eye + features.T @ features / noise_variance)

@@ -1,0 +1,159 @@
+"""The five controllers differ only here: in how they predict the residual acceleration."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from models.arrays import Array
+from models.dual_gp import OUTPUTS, DualGP, Prediction, ShortTermKernel, Term
+from models.expansion import Moments
+from models.gp_inputs import FULL_SIZE, input_columns, typical_lengthscales, typical_spans
+from models.kernel import spread_points
+from models.model import Model
+from models.sparse_gp import SparseGP
+from models.vehicle import GRAVITY
+from onboard.config import Config
+from onboard.config.control import ControllerKind, GpConfig
+from onboard.missions.trajectory import Trajectory
+
+PATH_CANDIDATES = 600
+UNTRAINED_STD = 0.5  # m/s², of a GP that has seen no data
+
+
+class ResidualModel(Protocol):
+    """Inputs are full GP inputs, as in `models.gp_inputs`."""
+
+    columns: list[int]  # of the full input: those that `moments` takes
+
+    def learn(self, inputs: Array, residual: Array) -> None: ...
+
+    def predict(self, inputs: Array) -> Prediction: ...
+
+    def moments(self, mean: Array, covariance: Array) -> Moments: ...
+
+    def reset(self) -> None: ...
+
+    def poison(self, value: float) -> None:
+        """Spoil what was learned in flight, to rehearse a failure."""
+
+
+class ConstantObserver:
+    """The Kalman filter of a disturbance that is a random walk, the same everywhere.
+
+    Its gain starts at 1 and settles at L: the process noise is L²/(1 − L) times the sensor's.
+    """
+
+    def __init__(self, gain: float) -> None:
+        self.columns: list[int] = []
+        self._steady_gain = gain
+        self.reset()
+
+    def reset(self) -> None:
+        self._estimate = np.zeros(OUTPUTS)
+        self._gain = 1.0 if self._steady_gain else 0.0
+
+    def poison(self, value: float) -> None:
+        self._estimate = np.full(OUTPUTS, value)
+
+    def learn(self, inputs: Array, residual: Array) -> None:
+        self._estimate = self._estimate + self._gain * (residual - self._estimate)
+        prior = self._gain * (1 - self._steady_gain) + self._steady_gain**2
+        self._gain = prior / (prior + 1 - self._steady_gain)
+
+    def predict(self, inputs: Array) -> Prediction:
+        zeros = np.zeros((len(inputs), OUTPUTS))
+        return Prediction(zeros, zeros, zeros + self._estimate, zeros)
+
+    def moments(self, mean: Array, covariance: Array) -> Moments:
+        steps = len(mean)
+        return Moments(
+            np.zeros((steps, OUTPUTS)) + self._estimate,
+            np.zeros((steps, OUTPUTS, OUTPUTS)),
+            np.zeros((steps, OUTPUTS, 0)),
+        )
+
+
+class GpResidual:
+    """A `DualGP` on some columns of the full input."""
+
+    def __init__(self, gp: DualGP, columns: list[int], noise_std: float) -> None:
+        self.columns = columns
+        self._gp = gp
+        self._noise_variance = np.full(OUTPUTS, noise_std**2)
+
+    def learn(self, inputs: Array, residual: Array) -> None:
+        self._gp.learn(inputs[self.columns], residual, self._noise_variance)
+
+    def predict(self, inputs: Array) -> Prediction:
+        return self._gp.predict(inputs[:, self.columns])
+
+    def moments(self, mean: Array, covariance: Array) -> Moments:
+        return self._gp.moments(mean, covariance)
+
+    def reset(self) -> None:
+        self._gp.reset()
+
+    def poison(self, value: float) -> None:
+        self._gp.poison(value)
+
+
+def residual_model(
+    config: Config, model: Model | None, kind: ControllerKind, path: Trajectory
+) -> ResidualModel:
+    """The predictor of controller `kind`. Pseudo inputs that no model gives lie along `path`."""
+    if kind == "observer":
+        return ConstantObserver(config.observer.gain)
+    if kind == "nominal" or (kind == "long" and model is None):
+        return ConstantObserver(0.0)
+    settings = config.gp
+    inputs = settings.inputs if model is None else model.inputs
+    columns = input_columns(inputs)
+    long = None if model is None else model.gp
+    lengthscales = typical_lengthscales(inputs) if long is None else long.lengthscales
+    visited = _inputs_along(path)[:, columns]
+    inducing = spread_points(visited, lengthscales, settings.short_inducing)
+    if kind == "dual":
+        kernel = _short_term_kernel(settings, inducing, visited.mean(axis=0), typical_spans(inputs))
+        gp = DualGP.around(long, lengthscales, kernel)
+    elif kind == "long" and long is not None:
+        gp = DualGP.long_only(long)
+    else:
+        start = long or _untrained(inducing, lengthscales)
+        gp = DualGP.online(start, settings.online_forgetting, settings.forgetting_rule)
+    return GpResidual(gp, columns, settings.noise_std)
+
+
+def _short_term_kernel(
+    settings: GpConfig, inducing: Array, centre: Array, spans: Array
+) -> ShortTermKernel:
+    slow = settings.shape_forgetting
+    return ShortTermKernel(
+        inducing,
+        centre,
+        spans,
+        local=Term(settings.local_std, slow),
+        linear=Term(settings.linear_std, slow),
+        trust=Term(settings.trust_std, slow),
+        constant=Term(settings.constant_std, settings.forgetting),
+        rule=settings.forgetting_rule,
+    )
+
+
+def _inputs_along(path: Trajectory) -> Array:
+    """The full GP inputs of flying `path` in still air, heading along x."""
+    rows = path.table[:: math.ceil(len(path.table) / PATH_CANDIDATES)]
+    inputs = np.zeros((len(rows), FULL_SIZE))
+    inputs[:, :6] = rows[:, :6]
+    inputs[:, 6:8] = rows[:, 6:8] / GRAVITY
+    inputs[:, 8] = GRAVITY + rows[:, 8]
+    inputs[:, 9] = 1.0
+    return inputs
+
+
+def _untrained(inducing: Array, lengthscales: Array) -> SparseGP:
+    variance = np.full(OUTPUTS, UNTRAINED_STD**2)
+    no_inputs, no_targets = inducing[:0], np.zeros((0, OUTPUTS))
+    return SparseGP.from_data(
+        no_inputs, no_targets, inducing, lengthscales, variance, variance, np.zeros(OUTPUTS)
+    )
