@@ -3,7 +3,8 @@
 from onboard.cli.dispatch import run
 
 COMMANDS = {
-    name: f"onboard.cli.{name}:{name}" for name in ("fly", "check", "serve", "flash", "bench")
+    name: f"onboard.cli.{name}:{name}"
+    for name in ("fly", "check", "serve", "keys", "flash", "bench")
 }
 
 

@@ -1,0 +1,1 @@
+"""The onboard service: flights on request, the model store and the remote protocol."""
