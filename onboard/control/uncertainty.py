@@ -17,7 +17,7 @@ def propagate(
 
     `closed_loop` is F: the model under the fixed feedback, with the residual's slope in it, which
     carries the cross-covariance of state and residual. `disturbance_root` is G, and e has unit
-    variance. With ρ = 0 this is Σ⁺ = FΣFᵀ + GGᵀ; but an error of the GP, or a gust, outlasts a step.
+    variance. ρ = 0 gives Σ⁺ = FΣFᵀ + GGᵀ, but a gust or a GP's error outlasts a step.
     """
     steps = len(closed_loop)
     transitions = np.zeros((steps, SIZE, SIZE))
