@@ -1,0 +1,66 @@
+"""The scenarios that have a name, and loading one by name or from a file."""
+
+import os
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from groundstation.simulation.scenario import (
+    BatterySettings,
+    Jet,
+    Payload,
+    PlantSettings,
+    Scenario,
+    Wave,
+    WindSettings,
+)
+from models.errors import InputError
+from onboard.text.toml_file import load_toml
+
+PAPER_WIND = WindSettings(
+    constant=(1.0, 3.0, -2.0), waves=(Wave(amplitude=(-2.0, -3.0, 3.0), period=20.0, at=10.0),)
+)
+# Two 40 cm fans at opposite walls. Within 0.6 m of the room's middle they blow at 2 to 3 m/s.
+FANS_WIND = WindSettings(
+    jets=(
+        Jet(position=(-0.6, -2.0, 1.0), direction=(0.0, 1.0, 0.0), speed=5.0),
+        Jet(position=(0.6, 2.0, 1.0), direction=(0.0, -1.0, 0.0), speed=4.7),
+    ),
+    drift=0.2,
+    turbulence=0.08,
+    jet_turbulence=0.1,
+)
+# The same fans at the same distance: one at the opposite wall, one turned through a right angle.
+MOVED_JETS = (
+    Jet(position=(-0.3, 2.0, 1.0), direction=(0.0, -1.0, 0.0), speed=5.0),
+    Jet(position=(2.4, 0.3, 1.0), direction=(-1.0, 0.0, 0.0), speed=4.7),
+)
+
+SCENARIOS = {
+    "calm": Scenario(),
+    "paper": Scenario(clock="mission", wind=PAPER_WIND),
+    "fans": Scenario(wind=FANS_WIND),
+    "moved": Scenario(wind=replace(FANS_WIND, jets=MOVED_JETS)),
+    "payload": Scenario(
+        clock="mission",
+        payload=Payload(share=0.1, at=10.0),
+        battery=BatterySettings(
+            voltage=4.05, lowest_voltage=3.8, drain_v_per_min=0.4, thrust_loss_per_v=0.1
+        ),
+    ),
+    "rotorpy": Scenario(
+        plant=PlantSettings(kind="rotorpy"), wind=WindSettings(jets=FANS_WIND.jets[:1], drift=0.2)
+    ),
+}
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    if isinstance(name_or_path, str) and name_or_path in SCENARIOS:
+        return SCENARIOS[name_or_path]
+    path = Path(name_or_path)
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(
+            f"unknown scenario {str(name_or_path)!r}; give the path of a scenario file, "
+            f"or one of {', '.join(SCENARIOS)}"
+        )
+    return load_toml(path, Scenario)

@@ -1,0 +1,189 @@
+"""A scenario: the plant, the air, the sensors and the faults of a simulated flight.
+
+Times named `at` are on the scenario's clock, which starts when the motors first spin.
+"""
+
+import math
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from models.vehicle import Vehicle
+from onboard.config.control import Point
+from onboard.config.section import Section
+
+Seconds = Annotated[float, Meta(ge=0.0, le=1e6)]
+Delay = Annotated[float, Meta(ge=0.0, le=1.0)]
+TimeScale = Annotated[float, Meta(ge=0.02, le=1e6)]
+Angle = Annotated[float, Meta(ge=-6.3, le=6.3)]
+AirSpeed = Annotated[float, Meta(ge=0.0, le=30.0)]
+AirComponent = Annotated[float, Meta(ge=-30.0, le=30.0)]
+AirVelocity = tuple[AirComponent, AirComponent, AirComponent]
+Voltage = Annotated[float, Meta(ge=2.0, le=4.4)]
+Fraction = Annotated[float, Meta(ge=0.0, le=1.0)]
+
+FaultKind = Literal[
+    # Poses
+    "gap",
+    "silence",
+    "freeze",
+    "jump",
+    "flip",
+    "nan",
+    "shake",
+    "delay",
+    "duplicate",
+    "reorder",
+    "malformed",
+    "oversized",
+    "restart",
+    # The vehicle and its radio
+    "battery",
+    "motor",
+    "locked",
+    "crashed",
+    "radio_loss",
+    # The onboard program
+    "solver",
+    "gp_nan",
+    "gp_absurd",
+    "deadline",
+    "stall",
+    "land",
+    "stop",
+]
+# Metres, metres, seconds, volts, and the share of one motor's thrust that is lost.
+DEFAULT_FAULT_SIZES = {"jump": 0.5, "shake": 0.05, "delay": 0.15, "battery": 0.7, "motor": 1.0}
+RESTART_SECONDS = 0.2
+
+
+class Fault(Section, frozen=True):
+    kind: FaultKind
+    at: Seconds | None = None  # None: from power-on, so the pre-flight checks meet it
+    duration: Seconds | None = None  # None: for good, but a restart ends by itself
+    size: Annotated[float, Meta(ge=0.0, le=100.0)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.size is not None and self.kind not in DEFAULT_FAULT_SIZES:
+            raise ValueError(f"a fault of kind {self.kind!r} has no size; remove the key")
+        if self.kind == "motor" and self.amount > 1:
+            raise ValueError("a motor cannot lose more than all its thrust; use a size up to 1")
+
+    @property
+    def amount(self) -> float:
+        return DEFAULT_FAULT_SIZES[self.kind] if self.size is None else self.size
+
+    @property
+    def seconds(self) -> float:
+        if self.duration is not None:
+            return self.duration
+        return RESTART_SECONDS if self.kind == "restart" else math.inf
+
+
+class Start(Section, frozen=True):
+    """Where the vehicle stands. The floor is level with it."""
+
+    position: Point | None = None  # None: the origin, or the arena's middle if that is outside
+    heading_rad: Angle = 0.0
+
+
+class HandTilt(Section, frozen=True):
+    """Someone holds the standing vehicle tilted. `after` counts from power-on."""
+
+    after: Seconds = 0.0
+    duration: Seconds = 1e6
+    roll_rad: Angle = 0.0
+    pitch_rad: Angle = 0.0
+
+
+class PlantSettings(Section, frozen=True):
+    kind: Literal["rigid_body", "rotorpy"] = "rigid_body"
+    mass_factor: Annotated[float, Meta(ge=0.3, le=3.0)] = 1.0
+    drag_factor: Annotated[float, Meta(ge=0.0, le=10.0)] = 1.0
+    command_delay_s: Delay = 0.01
+    # An identified vehicle to imitate in place of the preset. Its delay is the command delay.
+    vehicle: Vehicle | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind == "rotorpy" and (self.vehicle is not None or self.drag_factor != 1):
+            raise ValueError("rotorpy brings its own vehicle; remove `vehicle` and `drag_factor`")
+
+
+class Payload(Section, frozen=True):
+    """Mass that is picked up at `at`, or dropped if negative, as a share of the vehicle's."""
+
+    share: Annotated[float, Meta(ge=-0.5, le=2.0)] = 0.0
+    at: Seconds = 0.0
+
+
+class BatterySettings(Section, frozen=True):
+    """Voltages at rest. By default the pack stops draining before it is low."""
+
+    voltage: Voltage = 4.15
+    lowest_voltage: Voltage = 3.9
+    drain_v_per_min: Annotated[float, Meta(ge=0.0, le=60.0)] = 0.08  # in a hover
+    sag_v: Fraction = 0.35  # in a hover
+    thrust_loss_per_v: Annotated[float, Meta(ge=0.0, le=0.4)] = 0.02  # left by the compensation
+
+
+class Jet(Section, frozen=True):
+    """A fan. `speed` and `radius` are at the fan; `wind.jet_velocity` has the formula."""
+
+    position: Point
+    direction: Point
+    speed: AirSpeed
+    radius: Annotated[float, Meta(ge=0.01, le=100.0)] = 0.2
+    spread: Fraction = 0.1
+
+    def __post_init__(self) -> None:
+        if max(map(abs, self.direction)) < 1e-6:
+            raise ValueError("a jet needs a direction that is not all zero")
+
+
+class Wave(Section, frozen=True):
+    """amplitude · sin(2π (t − at) / period) from `at` on."""
+
+    amplitude: AirVelocity
+    period: TimeScale
+    at: Seconds = 0.0
+
+
+class WindSettings(Section, frozen=True):
+    """The parts add up. Drift and turbulence are standard deviations along each axis."""
+
+    constant: AirVelocity = (0.0, 0.0, 0.0)
+    waves: Annotated[tuple[Wave, ...], Meta(max_length=32)] = ()
+    jets: Annotated[tuple[Jet, ...], Meta(max_length=32)] = ()
+    drift: AirSpeed = 0.0
+    drift_time_s: TimeScale = 15.0
+    turbulence: AirSpeed = 0.0
+    jet_turbulence: Fraction = 0.0  # as a share of the jets' local speed
+    turbulence_time_s: TimeScale = 0.5
+
+
+class MocapSettings(Section, frozen=True):
+    rate_hz: Annotated[float, Meta(ge=1.0, le=500.0)] = 100.0
+    delay_s: Delay = 0.01
+    jitter_s: Delay = 0.001  # the mean of an exponential delay on top
+    position_noise: Fraction = 0.0003
+    angle_noise_rad: Fraction = 0.0035
+    clock_drift: Annotated[float, Meta(ge=-0.1, le=0.1)] = 2e-5
+    # Mistakes in setting the system up.
+    body: str | None = None  # None: the name that the configuration expects
+    position_scale: Annotated[float, Meta(gt=0.0, le=1e4)] = 1.0  # 1000 sends millimetres
+    y_up: bool = False
+    body_yaw_rad: Angle = 0.0  # from the vehicle's nose to the rigid body's x axis
+
+
+class Scenario(Section, frozen=True):
+    version: Literal[1] = 1
+    # "mission" starts the clock with the mission. A rig cannot see that, and uses the take-off.
+    clock: Literal["takeoff", "mission"] = "takeoff"
+    start: Start = Start()
+    plant: PlantSettings = PlantSettings()
+    payload: Payload = Payload()
+    battery: BatterySettings = BatterySettings()
+    wind: WindSettings = WindSettings()
+    mocap: MocapSettings = MocapSettings()
+    hand: Annotated[tuple[HandTilt, ...], Meta(max_length=256)] = ()
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=256)] = ()

@@ -1,0 +1,232 @@
+"""A room with a vehicle in it: commands go in, poses come out. `sim` and `rig` share it."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_bridge.messages import MOTORS_OFF, Command
+from groundstation.simulation.battery import Battery
+from groundstation.simulation.faults import TIME_TOLERANCE, FaultSchedule
+from groundstation.simulation.mocap import Mocap
+from groundstation.simulation.plant import ZERO, Condition, Plant, RigidBody, TrueState, imitate
+from groundstation.simulation.rotations import body_z, from_angles, to_angles
+from groundstation.simulation.scenario import Scenario
+from groundstation.simulation.wind import ScenarioWind, Wind
+from models.arrays import Vector3
+from models.errors import InputError
+from models.vehicle import AIRFRAMES, GRAVITY, Airframe
+from onboard.config import Config
+from onboard.config.control import ArenaConfig
+
+# An acceleration in the world frame, from the scenario's clock, the position and the velocity.
+External = Callable[[float, Vector3, Vector3], Vector3]
+
+SLOW_PERIOD = 0.01  # of the battery, the faults and the tumble detector
+# The firmware's tumble rule: the accelerometer's z in g, and for how long it may be below that.
+TUMBLE_LIMITS = ((0.5, 1.0), (-0.2, 0.1))
+FREE_FALL_G = 0.1
+LIFT_OFF_HEIGHT = 0.002
+
+
+class Touchdown(NamedTuple):
+    time: float
+    speed: float  # in three dimensions
+    vertical_speed: float
+
+
+class World:
+    """`time` starts at zero, at power-on. The motors obey `send`: firmware rules are not here."""
+
+    def __init__(
+        self,
+        config: Config,
+        scenario: Scenario,
+        seed: int,
+        wind: Wind | None = None,
+        external: External | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.airframe = AIRFRAMES[config.vehicle.preset]
+        self.faults = FaultSchedule(scenario.faults)
+        self.time = 0.0
+        self.grounded = True
+        self.tumbled = False
+        self.motors_spun = False
+        self.touchdowns: list[Touchdown] = []
+        self.arena_excursion = 0.0  # the furthest past a wall or the ceiling so far
+        self.highest = 0.0  # above the floor
+        # Whoever can see the mission start sets this to False, and calls `start_clock`.
+        self.clock_starts_with_motors = True
+
+        wind_rng, mocap_rng = np.random.default_rng(seed).spawn(2)
+        position = scenario.start.position or _default_start(config.arena)
+        start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
+        self._plant = _make_plant(scenario, self.airframe, start)
+        self._floor = position[2]
+        self._arena = config.arena
+        self._wind = wind or ScenarioWind(scenario.wind, wind_rng)
+        self._external = external
+        self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
+        self._battery = Battery(scenario.battery, self.airframe.battery_low_voltage)
+        self._condition = Condition()
+        imitated = scenario.plant.vehicle
+        self._command_delay = imitated.delay if imitated else scenario.plant.command_delay_s
+        self._command = MOTORS_OFF
+        self._under_way: deque[tuple[float, Command]] = deque()
+        self._clock_start: float | None = None
+        self._held = (0.0, 0.0)
+        self._slow_ticks = 0
+        self._last_velocity = ZERO
+        self._tilted_for = [0.0] * len(TUMBLE_LIMITS)
+        self._run_due_events()
+
+    @property
+    def truth(self) -> TrueState:
+        return self._plant.state
+
+    @property
+    def attitude(self) -> Vector3:
+        """Roll, pitch and yaw."""
+        return to_angles(self._plant.state.quaternion)
+
+    @property
+    def voltage(self) -> float:
+        return self._battery.voltage
+
+    @property
+    def battery_low(self) -> bool:
+        return self._battery.low
+
+    @property
+    def clock(self) -> float:
+        """The scenario's time; zero until it starts."""
+        return 0.0 if self._clock_start is None else self.time - self._clock_start
+
+    def start_clock(self, elapsed: float = 0.0) -> None:
+        if self._clock_start is None:
+            self._clock_start = self.time - elapsed
+
+    def send(self, command: Command) -> None:
+        """`command` reaches the motors after the command delay, and holds until the next."""
+        self._under_way.append((self.time + self._command_delay, command))
+
+    def hold(self, roll: float, pitch: float) -> None:
+        """Tilt the standing vehicle by hand."""
+        self._held = (roll, pitch)
+
+    def pose_messages(self) -> list[tuple[float, bytes]]:
+        """What has arrived from motion capture since the last call, with its time of arrival."""
+        return self._mocap.arrived(self.time)
+
+    def advance(self, until: float) -> None:
+        while self.time < until - TIME_TOLERANCE:
+            self._run_due_events()
+            end = min(until, self.time + self._plant.max_step, self._mocap.next_capture)
+            if self._under_way:
+                end = min(end, self._under_way[0][0])
+            self._step(end - self.time)
+            self.time = end
+        self.time = max(self.time, until)
+        self._run_due_events()
+
+    def _run_due_events(self) -> None:
+        now = self.time + TIME_TOLERANCE
+        while self._under_way and self._under_way[0][0] <= now:
+            self._command = self._under_way.popleft()[1]
+            if self._command.thrust > 0:
+                self.motors_spun = True
+                if self.clock_starts_with_motors:
+                    self.start_clock()
+        if self._slow_ticks * SLOW_PERIOD <= now:
+            self._slow_ticks += 1
+            self._update_condition()
+            self._watch_vehicle()
+        if self._mocap.next_capture <= now:
+            self._mocap.capture(self.time, self._plant.state)
+
+    def _step(self, dt: float) -> None:
+        before = self._plant.state
+        clock = self.clock
+        wind = self._wind(self.time, clock, before.position)
+        push = self._external(clock, before.position, before.velocity) if self._external else ZERO
+        self._plant.step(dt, self._command, wind, push, self._condition)
+        after = self._plant.state
+        height = after.position[2] - self._floor
+        if height > LIFT_OFF_HEIGHT:
+            self.grounded = False
+        elif height <= 0:
+            if not self.grounded:
+                speed = math.hypot(*after.velocity)
+                self.touchdowns.append(Touchdown(self.time + dt, speed, -after.velocity[2]))
+            self.grounded = True
+            self._stand(before)
+
+    def _stand(self, state: TrueState) -> None:
+        """The floor neither bounces nor slips. The vehicle settles on its feet or on its back."""
+        roll, pitch = self._held
+        for hand in self.scenario.hand:
+            if hand.after <= self.time < hand.after + hand.duration:
+                roll, pitch = hand.roll_rad, hand.pitch_rad
+        if self.motors_spun and body_z(state.quaternion)[2] < 0:
+            roll = math.pi
+        heading = to_angles(state.quaternion)[2]
+        x, y, _ = state.position
+        self._plant.state = TrueState((x, y, self._floor), ZERO, from_angles(roll, pitch, heading))
+
+    def _update_condition(self) -> None:
+        clock = None if self._clock_start is None else self.clock
+        self.faults.update(self.time, clock)
+        self._battery.update(SLOW_PERIOD, self._command.thrust, self.faults.amount("battery"))
+        payload = self.scenario.payload
+        loaded = clock is not None and clock + TIME_TOLERANCE >= payload.at
+        self._condition = Condition(
+            self.scenario.plant.mass_factor * (1 + payload.share * loaded),
+            self._battery.thrust_factor,
+            self._battery.motor_ceiling,
+            1 - self.faults.amount("motor"),
+        )
+
+    def _watch_vehicle(self) -> None:
+        (x, y, z), velocity, quaternion, _ = self._plant.state
+        low, high = self._arena.min, self._arena.max
+        self.arena_excursion = max(
+            self.arena_excursion, low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]
+        )
+        self.highest = max(self.highest, z - self._floor)
+
+        (vx, vy, vz), (ux, uy, uz) = velocity, self._last_velocity
+        self._last_velocity = velocity
+        per_g = 1 / (SLOW_PERIOD * GRAVITY)
+        fx, fy, fz = (vx - ux) * per_g, (vy - uy) * per_g, (vz - uz) * per_g + 1
+        ex, ey, ez = body_z(quaternion)
+        upward = fx * ex + fy * ey + fz * ez
+        falling = math.hypot(fx, fy, fz) < FREE_FALL_G
+        self.tumbled = False
+        for index, (limit, seconds) in enumerate(TUMBLE_LIMITS):
+            tilted = upward < limit and not falling
+            self._tilted_for[index] = self._tilted_for[index] + SLOW_PERIOD if tilted else 0.0
+            self.tumbled |= self._tilted_for[index] > seconds
+
+
+def _default_start(arena: ArenaConfig) -> Vector3:
+    x, y = (
+        0.0 if low + (high - low) / 10 < 0 < high - (high - low) / 10 else (low + high) / 2
+        for low, high in zip(arena.min[:2], arena.max[:2], strict=True)
+    )
+    return x, y, 0.0 if arena.min[2] <= 0 < arena.max[2] else arena.min[2]
+
+
+def _make_plant(scenario: Scenario, airframe: Airframe, start: TrueState) -> Plant:
+    settings = scenario.plant
+    if settings.kind == "rotorpy":
+        from groundstation.simulation.rotorpy_plant import RotorpyPlant
+
+        if any(fault.kind == "motor" for fault in scenario.faults):
+            raise InputError("scenario, faults: rotorpy has no motor fault; use the rigid body")
+        return RotorpyPlant(airframe, start)
+    if settings.vehicle is not None:
+        airframe = imitate(airframe, settings.vehicle)
+    return RigidBody(airframe, start, settings.drag_factor)
