@@ -4,6 +4,7 @@ Orientations are never sent: a flipped rigid body would flip the vehicle.
 """
 
 import math
+from collections.abc import Sequence
 
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.crazyflie_setup import (
@@ -21,6 +22,7 @@ MAX_COORDINATE = 100.0  # the filter resets itself beyond this
 FIRST_POSE_TIMEOUT = 3.0
 SETTLE_TIME = 2.0
 RESET_PARAMETER = "kalman.resetEstimation"
+START_PARAMETERS = ("kalman.initialX", "kalman.initialY", "kalman.initialZ", "kalman.initialYaw")
 RESET_PULSE = 0.1
 
 
@@ -55,17 +57,8 @@ class PositionFeed:
             connection.send_position(frame.position)
 
 
-def start_kalman_filter(connection: Connection, feed: PositionFeed) -> None:
-    """Reset the filter to the measured position and heading, and feed it until it has settled."""
-
-    def keep_feeding(duration: float) -> None:
-        connection.wait(lambda: bool(feed.send(connection)), duration)
-
-    if lacking := absent_parameters(connection, {ESTIMATOR_PARAMETER: 0, RESET_PARAMETER: 0}):
-        raise BridgeError(
-            f"the firmware lacks {' and '.join(lacking)}, so it has no Kalman filter; "
-            'set [link] estimator = "complementary"'
-        )
+def first_pose(connection: Connection, feed: PositionFeed) -> tuple[float, float, float, float]:
+    """Wait for a pose, and return x, y, z and the heading."""
     connection.wait(lambda: feed.latest is not None, FIRST_POSE_TIMEOUT)
     frame = feed.latest
     if not (frame and frame.position and frame.quaternion):
@@ -74,10 +67,26 @@ def start_kalman_filter(connection: Connection, feed: PositionFeed) -> None:
             "check the publisher, [mocap] endpoint and [mocap] body"
         )
     x, y, z, w = frame.quaternion
-    heading = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    names = ("kalman.initialX", "kalman.initialY", "kalman.initialZ", "kalman.initialYaw")
-    start = dict(zip(names, (*frame.position, heading), strict=True))
-    for name in absent_parameters(connection, start):
+    return *frame.position, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def start_kalman_filter(connection: Connection, feed: PositionFeed, pose: Sequence[float]) -> None:
+    """Reset the filter to `pose`, from `first_pose`, and feed it until it has settled."""
+
+    def keep_feeding(duration: float) -> None:
+        def feed_once() -> bool:
+            feed.send(connection)
+            return False
+
+        connection.wait(feed_once, duration)
+
+    if lacking := absent_parameters(connection, (ESTIMATOR_PARAMETER, RESET_PARAMETER)):
+        raise BridgeError(
+            f"the firmware lacks {' and '.join(lacking)}, so it has no Kalman filter; "
+            'set [link] estimator = "complementary"'
+        )
+    start = dict(zip(START_PARAMETERS, pose, strict=True))
+    for name in absent_parameters(connection, START_PARAMETERS):
         del start[name]
     set_parameters(connection, start)
     for level in (1, 0):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from cflib.crazyflie.log import LogConfig
 from cflib.crazyflie.toc import Toc
@@ -53,7 +53,9 @@ def prepare(
     parameters = {**FLIGHT_PARAMETERS, ESTIMATOR_PARAMETER: ESTIMATORS[estimator]}
     # A parameter that the firmware lacks cannot have been moved from its default.
     missing = absent_parameters(connection, parameters)
-    set_parameters(connection, {name: parameters[name] for name in parameters.keys() - missing})
+    for name in missing:
+        del parameters[name]
+    set_parameters(connection, parameters)
 
     stream = _TelemetryStream(connection, on_telemetry)
     tag, model_name = _identity(connection)
@@ -73,8 +75,8 @@ def prepare(
     )
 
 
-def absent_parameters(connection: Connection, values: Mapping[str, float]) -> list[str]:
-    return [name for name in values if not _has(connection.cf.param.toc, name)]
+def absent_parameters(connection: Connection, names: Iterable[str]) -> list[str]:
+    return [name for name in names if not _has(connection.cf.param.toc, name)]
 
 
 def set_parameters(connection: Connection, values: Mapping[str, float], check: bool = True) -> None:

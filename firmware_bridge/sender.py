@@ -11,9 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from firmware_bridge.crazyflie import LINK_CURE, Connection, connect
-from firmware_bridge.crazyflie_kalman import PositionFeed, start_kalman_filter
+from firmware_bridge.crazyflie_kalman import PositionFeed, first_pose, start_kalman_filter
 from firmware_bridge.crazyflie_setup import prepare
 from firmware_bridge.errors import BridgeError
+from firmware_bridge.failsafe import FailsafeRule
 from firmware_bridge.messages import (
     MOTORS_OFF,
     Command,
@@ -23,7 +24,6 @@ from firmware_bridge.messages import (
     VehicleInfo,
 )
 
-STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
 OWN_PERIOD = 0.05  # of the setpoints that the sender makes itself
 # The firmware counts as flying for 2 s past the last thrust, and locks if setpoints stop in flight.
 ZEROS_AFTER_THRUST = 3.0
@@ -82,7 +82,6 @@ class Sender:
     ) -> None:
         self.vehicle: VehicleInfo | None = None  # set once the link is up and configured
         self.telemetry: Telemetry | None = None  # the latest
-        self.failsafe_engaged = False  # latched
         self._uri = uri
         self._estimator = estimator
         self._feeds_watchdog = emergency_stop_watchdog
@@ -92,12 +91,16 @@ class Sender:
         self._error: str | None = None
         self._closing = False
         self._motors_latched_off = False
-        self._failsafe_since: float | None = None
+        self._rule = FailsafeRule()
         self._last_thrust = self._last_arming = -math.inf
         self._thread_silence, self._telemetry_silence = _Silence(), _Silence()
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
         self._thread.start()
+
+    @property
+    def failsafe_engaged(self) -> bool:
+        return self._rule.engaged
 
     def send(self, command: Command, failsafe: Failsafe, arm: bool = False) -> None:
         """Send `command` now, and fly `failsafe` if no other follows."""
@@ -137,10 +140,11 @@ class Sender:
         connection = None
         try:
             connection = connect(self._uri, self._pulse)
+            pose = first_pose(connection, self._feed) if self._feed else ()
             vehicle = prepare(connection, self._estimator, self._on_telemetry)
             connection.send_command(MOTORS_OFF)  # opens the firmware's thrust lock
             if self._feed:
-                start_kalman_filter(connection, self._feed)
+                start_kalman_filter(connection, self._feed, pose)
             self.vehicle = vehicle
             self._stream(connection)
         except _Cancelled:
@@ -163,43 +167,31 @@ class Sender:
         self._telemetry_silence.interrupt()
 
     def _stream(self, connection: Connection) -> None:
-        sent: _Order | None = None
-        due = 0.0  # when the sender next makes a setpoint of its own
+        taken = None
+        due = 0.0  # of the next setpoint, unless the loop gives one sooner
         while True:
             self._wake.wait(max(due - time.monotonic(), 0.0))
             self._wake.clear()
             self._thread_silence.interrupt()
             if connection.failure:
                 raise connection.error(connection.failure)
-            order, now = self._order, time.monotonic()
-            if order is not sent and now < order.given + STALE_AFTER:
-                self._failsafe_since = None
-                self._transmit(connection, order.command, order.arm, now)
-                sent, due = order, order.given + STALE_AFTER
-            elif now >= due:
-                self._transmit(connection, self._failsafe_command(order, now), False, now)
-                if self._closing and now - self._last_thrust > ZEROS_AFTER_THRUST:
-                    break
-                due = now + OWN_PERIOD
-            if self._closing and self._failsafe_since is None:
-                due = now  # no further command will come
+            closing, order, now = self._closing, self._order, time.monotonic()
+            if order is not taken:
+                taken, due = order, now
+                self._rule.give(order.given, order.command, order.failsafe)
+            if closing:
+                self._rule.stale_at = due = now  # no further command will come
+            if now >= due:
+                self._transmit(connection, self._rule.command(now), order.arm and not closing, now)
+                due = max(self._rule.stale_at, now + OWN_PERIOD)
+            if closing and now - self._last_thrust > ZEROS_AFTER_THRUST:
+                break
             if self._feed:
                 self._feed.send(connection)
         # Disarming locks a vehicle that still counts as flying.
         if self._last_arming > -math.inf and self.telemetry and not self.telemetry.flying:
             connection.request_arming(False)
         connection.release()
-
-    def _failsafe_command(self, order: _Order, now: float) -> Command:
-        if self._failsafe_since is None:
-            self._failsafe_since = now
-        if order.command.thrust <= 0:
-            return MOTORS_OFF
-        self.failsafe_engaged = True
-        if now - self._failsafe_since >= order.failsafe.duration:
-            self._motors_latched_off = True  # a loop that wakes up must not take off again
-            return MOTORS_OFF
-        return Command(thrust=order.failsafe.thrust)
 
     def _transmit(self, connection: Connection, command: Command, arm: bool, now: float) -> None:
         if not self._motors_latched_off and self._stop_requested():
