@@ -11,7 +11,7 @@ from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.messages import Telemetry, VehicleInfo
-from firmware_bridge.supervisor_info import SupervisorInfo
+from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
 from firmware_bridge.units import from_degrees, pitch_from_firmware
 
 # Under these a setpoint means roll and pitch angles, a yaw rate and a plain thrust.
@@ -38,7 +38,6 @@ TELEMETRY_VARIABLES = {
 }
 NEEDED_TELEMETRY = ("supervisor", "battery")
 TELEMETRY_PERIOD_MS = 100
-LOW_POWER_STATE = 3
 
 VERSION_CHANNEL = 1
 FIRMWARE_TAG, MODEL_NAME = 1, 2
@@ -163,18 +162,13 @@ class _TelemetryStream:
         info = SupervisorInfo(int(sample["supervisor"]))
         in_millivolts = self.sources["battery"] == "pm.vbatMV"
         self._on_telemetry(
-            Telemetry(
-                received=time.monotonic(),
+            telemetry_of(
+                info,
+                time.monotonic(),
                 battery_voltage=sample["battery"] / (1000 if in_millivolts else 1),
                 battery_low=sample.get("power_state") == LOW_POWER_STATE,
-                armed=SupervisorInfo.ARMED in info,
-                can_fly=SupervisorInfo.CAN_FLY in info,
-                flying=SupervisorInfo.FLYING in info,
-                tumbled=SupervisorInfo.TUMBLED in info,
-                locked=SupervisorInfo.LOCKED in info,
-                crashed=SupervisorInfo.CRASHED in info,
                 roll=from_degrees(sample.get("roll", 0.0)),
                 pitch=pitch_from_firmware(sample.get("pitch", 0.0)),
             )
         )
-        self.supervisor = int(info)
+        self.supervisor = info

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.messages import MOTORS_OFF, Command
+from firmware_bridge.supervisor_info import LOW_POWER_STATE
 from groundstation.simulation.rig.supervisor import ARMED_STATES, FirmwareSupervisor
 from groundstation.simulation.rig.tables import (
     ATTITUDE_MODE,
@@ -31,7 +32,6 @@ FIRMWARE_TAGS = {10: "2025.12.1", 12: "2026.08"}  # by protocol
 SUPERVISOR_PORT_PROTOCOL = 12
 MIN_THRUST_COUNTS = 1000
 RADIO_SILENCE = 1.0
-LOW_POWER_STATE = 3
 
 
 class Sensors(NamedTuple):
