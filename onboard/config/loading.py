@@ -1,0 +1,36 @@
+"""Reading the configuration file."""
+
+from pathlib import Path
+
+from msgspec.structs import fields, replace
+
+from models.errors import InputError
+from onboard.config import Config
+from onboard.text.toml_file import load_toml
+
+# A key whose name ends so holds a path.
+PATH_SUFFIXES = ("_dir", "_file")
+
+
+def load_config(path: Path) -> Config:
+    """The configuration at `path`, with its relative paths resolved against that file."""
+    config = load_toml(path, Config)
+    for table in fields(config):
+        section = getattr(config, table.name)
+        for key in getattr(section, "__struct_fields__", ()):
+            if key.endswith(PATH_SUFFIXES) and (value := getattr(section, key)):
+                section = replace(section, **{key: str(path_beside(path, value, key))})
+        config = replace(config, **{table.name: section})
+    return config
+
+
+def path_beside(file: Path, written: str, key: str) -> Path:
+    """The path that `file` means by `written`, the value of its `key`."""
+    if not written.isprintable():
+        raise InputError(
+            f"{file}: {key} holds a control character; write paths with / or in 'single quotes'"
+        )
+    try:
+        return file.absolute().parent / Path(written).expanduser()
+    except RuntimeError:
+        raise InputError(f"{file}: {key} starts in an unknown home folder; spell it out") from None

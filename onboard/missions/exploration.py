@@ -1,0 +1,74 @@
+"""A seeded flight that covers the arena, to train the long-term GP on.
+
+Straight legs at varied speeds, each chosen to cross the ground that is farthest from all earlier
+ones, with the corners rounded. Unlike a Lissajous figure, it ties neither velocity nor tilt to
+position, so the GP can tell their effects apart.
+"""
+
+import math
+import random
+
+import numpy as np
+
+from models.arrays import Array
+from onboard.config.control import ArenaConfig
+from onboard.missions.smoothing import rows_from_positions, smoothed
+from onboard.missions.spec import Explore
+from onboard.missions.trajectory import TABLE_STEP
+
+FLOOR_MARGIN = 0.5
+CEILING_MARGIN = 0.5
+PEAK_ACCELERATION = 3.0
+PACES = (0.9, 1.4)  # of the legs, times the mean speed; rounding the corners takes some away
+MAX_SLOPE = 0.4
+_GRID = 16
+_CANDIDATES = 24
+_REACH = 0.25  # of the floor plan's size: how far around itself a leg counts as having explored
+
+
+def exploration_rows(mission: Explore, arena: ArenaConfig) -> Array:
+    size = np.subtract(arena.max, arena.min)
+    low = arena.min + np.minimum([mission.margin, mission.margin, FLOOR_MARGIN], 0.4 * size)
+    high = arena.max - np.minimum([mission.margin, mission.margin, CEILING_MARGIN], 0.4 * size)
+    # A Hann window of length W turns a step Δv into an acceleration of at most 2Δv/W.
+    top_speed = PACES[1] * mission.speed
+    window = min(max(4 * top_speed / PEAK_ACCELERATION, 1.0), mission.duration_s / 2)
+    corner_times, corners = _corners(mission, low, high, shortest_leg=window / 2)
+    times = np.arange(round(mission.duration_s / TABLE_STEP) + 1) * TABLE_STEP
+    along = np.clip(times - window / 2, 0.0, mission.duration_s - window)
+    path = np.column_stack([np.interp(along, corner_times, axis) for axis in corners.T])
+    return rows_from_positions(smoothed(path, window), window=0.0)
+
+
+def _corners(mission: Explore, low: Array, high: Array, shortest_leg: float) -> tuple[Array, Array]:
+    # Python promises the same stream from a seed in every release, so old logs replay.
+    draw = random.Random(mission.seed).random
+    span = high - low
+    ticks = np.linspace(0.0, 1.0, _GRID)
+    cells = low[:2] + span[:2] * np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+    reach = _REACH * math.sqrt(span[0] * span[1])
+    unexplored = np.full(len(cells), reach)  # each cell's distance from the path so far
+    times, corners = [0.0], [(low + high) / 2]
+    while times[-1] < mission.duration_s:
+        here = corners[-1]
+        # Drawn beyond the edges and clipped, since rounding keeps the path from its corners.
+        shares = np.array([1.6 * draw() - 0.3 for _ in range(3 * _CANDIDATES)]).reshape(-1, 3)
+        ends = low + span * np.clip(shares, 0.0, 1.0)
+        lengths = np.linalg.norm(ends[:, :2] - here[:2], axis=1)
+        left = np.minimum(unexplored, _distances(cells, here[:2], ends[:, :2]))
+        gain = (unexplored**2 - left**2).sum(axis=1)
+        best = int(np.argmax(gain / (lengths + reach) + 1e-9 * lengths))
+        end, climb = ends[best], MAX_SLOPE * lengths[best]
+        end[2] = np.clip(end[2], here[2] - climb, here[2] + climb)
+        speed = mission.speed * (PACES[0] + (PACES[1] - PACES[0]) * draw())
+        times.append(times[-1] + max(math.dist(here, end) / speed, shortest_leg))
+        corners.append(end)
+        unexplored = left[best]
+    return np.array(times), np.array(corners)
+
+
+def _distances(points: Array, start: Array, ends: Array) -> Array:
+    """(legs, points): from each point to the nearest one on each leg."""
+    legs, offsets = ends - start, points - start
+    share = np.clip(legs @ offsets.T / ((legs**2).sum(axis=1)[:, None] + 1e-12), 0.0, 1.0)
+    return np.linalg.norm(offsets - share[:, :, None] * legs[:, None], axis=2)

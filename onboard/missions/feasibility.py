@@ -1,0 +1,93 @@
+"""Refusing, before take-off, a mission that cannot be flown."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from firmware_bridge.units import MAX_THRUST, to_degrees
+from models.arrays import Array
+from models.errors import InputError
+from models.vehicle import GRAVITY, Vehicle
+from onboard.config import Config
+from onboard.missions.trajectory import TABLE_STEP, Trajectory
+
+FLOOR_CLEARANCE = 0.1
+MAX_JUMP = 0.02
+MAX_VELOCITY_JUMP = 0.5
+_ROUNDING = 1e-6
+
+# By how much each row exceeds a limit, the figure to show, and the text around its peak.
+Demand = tuple[Array, Array, str]
+
+
+def check_mission(
+    trajectory: Trajectory, config: Config, vehicle: Vehicle, name: str = "the mission"
+) -> None:
+    """Raise `InputError` with the time and place at which the trajectory first breaks a limit."""
+    for excess, figure, text in _demands(trajectory.table, config, vehicle):
+        broken = ~(excess <= _ROUNDING)
+        if broken.any():
+            row = int(np.argmax(broken))
+            place = ", ".join(f"{value:z.2f}" for value in trajectory.table[row, :3])
+            problem = text.format(figure[np.argmax(excess)])
+            raise InputError(f"{name}: at {row * TABLE_STEP:.2f} s, at ({place}) m, it {problem}")
+
+
+def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]:
+    position, velocity, acceleration = np.split(table, 3, axis=1)
+    arena, limits = config.arena, config.limits
+    for axis, low, high, values in zip("xyz", arena.min, arena.max, position.T, strict=True):
+        yield (
+            np.maximum(low - values, values - high),
+            values,
+            f"leaves the arena: {axis} reaches {{:.2f}} m, outside {low:g} to {high:g} m; "
+            "move or shrink the mission, or correct [arena]",
+        )
+    yield (
+        arena.min[2] + FLOOR_CLEARANCE - position[:, 2],
+        position[:, 2],
+        f"comes within {FLOOR_CLEARANCE} m of the arena's floor, down to z = {{:z.2f}} m; raise it "
+        '(a trajectory file: in a mission file with kind = "trajectory" and offset = [0, 0, 1])',
+    )
+    slower = "slow it down (period_s, speed or time_scale)"
+    speed = np.abs(velocity).max(axis=1)
+    yield (
+        speed - limits.speed,
+        speed,
+        f"is too fast: up to {{:.2f}} m/s along an axis, and limits.speed is {limits.speed:g}; "
+        + slower,
+    )
+
+    # The thrust that flies the reference in still air: T·b = a + g·e3 + drag∘v.
+    drag = np.array([vehicle.drag_horizontal, vehicle.drag_horizontal, vehicle.drag_vertical])
+    force = acceleration + np.array([0.0, 0.0, GRAVITY]) + drag * velocity
+    thrust = np.linalg.norm(force, axis=1) / GRAVITY
+    most = min(limits.thrust_max, MAX_THRUST / vehicle.hover_thrust)
+    bound = "limits.thrust_max is" if most == limits.thrust_max else "the vehicle has"
+    cure = slower if most > 1 else "it cannot even hover, so lighten it"
+    yield (
+        thrust - most,
+        thrust,
+        f"needs too much thrust: up to {{:.2f}} times hover, and {bound} {most:.2f}; {cure}",
+    )
+    yield (
+        limits.thrust_min - thrust,
+        thrust,
+        "drops too quickly: thrust down to {:.2f} times hover, and limits.thrust_min is "
+        f"{limits.thrust_min:g}; {slower}",
+    )
+    tilt = np.arctan2(np.linalg.norm(force[:, :2], axis=1), force[:, 2])
+    yield (
+        tilt - limits.tilt_rad,
+        to_degrees(tilt),
+        "needs too much tilt: up to {:.0f}°, and limits.tilt_rad allows "
+        f"{to_degrees(limits.tilt_rad):.0f}°; {slower}",
+    )
+
+    for values, rates, limit, unit in (
+        (position, velocity, MAX_JUMP, "m"),
+        (velocity, acceleration, MAX_VELOCITY_JUMP, "m/s"),
+    ):
+        unexplained = np.diff(values, axis=0) - TABLE_STEP * (rates[1:] + rates[:-1]) / 2
+        jump = np.linalg.norm(unexplained, axis=1)
+        yield jump - limit, jump, f"jumps by up to {{:.2f}} {unit}; make its pieces meet"
