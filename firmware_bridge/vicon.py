@@ -1,0 +1,140 @@
+"""Relaying a motion-capture system's frames as pose messages.
+
+The `motioncapture` library retries for ever, and its connect holds the interpreter's lock, so no
+thread could time it out. It therefore runs in a child process, which is killed when it is late.
+"""
+
+import faulthandler
+import math
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from typing import Any
+
+import motioncapture
+
+from firmware_bridge.errors import BridgeError, BridgeInputError
+from firmware_bridge.pose_message import Bodies
+from firmware_bridge.poses import PosePublisher
+
+SILENCE_DEADLINE = 1.0
+RETRY_PAUSE = 0.2
+POLL_PERIOD = 0.1
+ORPHAN_GRACE = 5.0
+
+
+@dataclass(frozen=True)
+class Source:
+    system: str  # the library's name for it
+    host: str
+    options: Mapping[str, str]  # passed on to the library
+    connect_deadline: float  # until the first frame
+
+
+@dataclass
+class Status:
+    """Written by the relay, and safe to read from another thread."""
+
+    connected: bool = False
+    frames: int = 0
+    reconnections: int = 0
+    visible: tuple[str, ...] = ()
+    frames_of_body: dict[str, int] = field(default_factory=dict)
+
+
+class _Lost(Exception):
+    pass
+
+
+def relay(source: Source, publisher: PosePublisher, status: Status, stop: threading.Event) -> None:
+    """Publish until `stop`. Failing to connect is an error only the first time."""
+    while not stop.is_set():
+        try:
+            with closing(_frames(source, stop)) as frames:
+                for t, bodies in frames:
+                    publisher.publish(t, bodies)
+                    status.reconnections += bool(status.frames and not status.connected)
+                    status.connected, status.visible = True, tuple(bodies)
+                    for name in bodies:
+                        status.frames_of_body[name] = status.frames_of_body.get(name, 0) + 1
+                    status.frames += 1
+        except _Lost as error:
+            if not status.frames:
+                raise BridgeError(
+                    f"no frames from {source.system} at {source.host!r} ({error}); check the "
+                    "address and the firewall, and that the tracker is live and streaming"
+                ) from None
+            status.connected, status.visible = False, ()
+            stop.wait(RETRY_PAUSE)
+
+
+def _frames(source: Source, stop: threading.Event) -> Generator[tuple[float, Bodies], None, None]:
+    """The frames of one connection, each with the time that it arrived."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_capture, args=(source, sender), daemon=True)
+    child.start()
+    sender.close()
+    patience, heard = source.connect_deadline, time.monotonic()
+    try:
+        while not stop.is_set():
+            if not receiver.poll(POLL_PERIOD):
+                if time.monotonic() - heard > patience:
+                    raise _Lost(f"silent for {patience:g} s")
+                continue
+            message = receiver.recv()
+            if isinstance(message, str):
+                if message.startswith("Unknown motion capture type"):
+                    raise BridgeInputError(
+                        f"motioncapture knows no system {source.system!r}; give --system vicon, "
+                        "optitrack or qualisys"
+                    )
+                raise _Lost(message)
+            yield message
+            patience, heard = SILENCE_DEADLINE, time.monotonic()
+    except (EOFError, BrokenPipeError):
+        raise _Lost("the library ended") from None
+    finally:
+        child.kill()
+        child.join()
+        receiver.close()
+
+
+def _capture(source: Source, pipe: Connection) -> None:
+    """The child: sends frames, or the text of the library's error."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # the library prints, and standard output may be JSON
+    # faulthandler's timer needs no interpreter lock: it ends a child whose parent was killed.
+    faulthandler.dump_traceback_later(source.connect_deadline + ORPHAN_GRACE, exit=True)
+    rearm = 0.0
+    with suppress(BrokenPipeError):
+        try:
+            system = motioncapture.connect(
+                source.system, {"hostname": source.host, **source.options}
+            )
+            while True:
+                system.waitForNextFrame()
+                t = time.perf_counter()  # on Windows, `monotonic` has steps of 16 ms
+                pipe.send((t, _visible(system.rigidBodies)))
+                if t > rearm:
+                    faulthandler.dump_traceback_later(SILENCE_DEADLINE + ORPHAN_GRACE, exit=True)
+                    rearm = t + SILENCE_DEADLINE
+        except (RuntimeError, ValueError, IndexError) as error:  # as C++ errors arrive
+            pipe.send(str(error))
+
+
+def _visible(rigid_bodies: Mapping[str, Any]) -> Bodies:
+    """Vicon leaves an occluded body out; a body with NaN or a zero rotation is as good as that."""
+    bodies = {}
+    for name, body in rigid_bodies.items():
+        position, rotation = body.position.tolist(), body.rotation
+        quaternion = [rotation.x, rotation.y, rotation.z, rotation.w]
+        if all(map(math.isfinite, position + quaternion)) and any(quaternion):
+            bodies[name] = (position, quaternion)
+    return bodies
