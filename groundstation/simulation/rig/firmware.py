@@ -11,7 +11,7 @@ from typing import NamedTuple
 from firmware_bridge import units
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.supervisor_info import LOW_POWER_STATE
-from groundstation.simulation.rig.supervisor import ARMED_STATES, FirmwareSupervisor
+from groundstation.simulation.rig.supervisor import FirmwareSupervisor
 from groundstation.simulation.rig.tables import (
     ATTITUDE_MODE,
     LOG_VARIABLES,
@@ -133,7 +133,7 @@ class Firmware:
         supervisor = self.supervisor
         if data[0] == ARM:
             granted = supervisor.request_arming(bool(data[1]))
-            return bytes([granted, supervisor.state in ARMED_STATES])
+            return bytes([granted, supervisor.is_armed])
         if data[0] == RECOVER:
             return bytes([supervisor.request_recovery()] * 2)
         if data[0] == EMERGENCY_STOP:

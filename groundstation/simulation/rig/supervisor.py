@@ -43,13 +43,13 @@ class FirmwareSupervisor:
 
     def request_arming(self, armed: bool) -> bool:
         """Whether the request was granted. Disarming in flight locks."""
-        if armed == (self.state in ARMED_STATES):
+        if armed == self.is_armed:
             return True
         if not armed:
             self._enter("locked" if self.state in FLYING_STATES else "disarmed")
         elif self.state == "disarmed" and not self._tumbled:
             self._enter("ready")
-        return armed == (self.state in ARMED_STATES)
+        return armed == self.is_armed
 
     def request_recovery(self) -> bool:
         if self.state == "crashed" and not self._tumbled:
@@ -73,17 +73,21 @@ class FirmwareSupervisor:
         self._enter(self._next_state())
 
     @property
+    def is_armed(self) -> bool:
+        return self.state in ARMED_STATES
+
+    @property
     def command(self) -> Command:
         """What the attitude loop gets."""
         if self.state == "levelling":
             return Command(thrust=self._setpoint.thrust)
-        return self._setpoint if self.state in ARMED_STATES else MOTORS_OFF
+        return self._setpoint if self.is_armed else MOTORS_OFF
 
     @property
     def info(self) -> SupervisorInfo:
         bits = {
             SupervisorInfo.CAN_ARM: self.state == "disarmed" and not self._tumbled,
-            SupervisorInfo.ARMED | SupervisorInfo.CAN_FLY: self.state in ARMED_STATES,
+            SupervisorInfo.ARMED | SupervisorInfo.CAN_FLY: self.is_armed,
             SupervisorInfo.AUTO_ARM: self._auto_arm,
             SupervisorInfo.FLYING: self.state in FLYING_STATES,
             SupervisorInfo.TUMBLED: self._tumbled,
