@@ -1,0 +1,93 @@
+"""One flight, from the checks on the ground to the motors' stop, as a pure step function."""
+
+from firmware_bridge.messages import MOTORS_OFF
+from models.vehicle import AIRFRAMES
+from onboard.control.controller import Controller
+from onboard.flight.records import Event, StepInput, StepOutput
+from onboard.flight.setup import FlightSetup
+from onboard.flight.sortie import Sortie
+from onboard.missions.shapes import build_trajectory
+from onboard.supervisor.body_frame import PROMPT, HandTilt
+from onboard.supervisor.conditions import Condition, Findings
+from onboard.supervisor.preflight import Preflight
+from onboard.supervisor.states import PHASES, State, Supervisor
+from onboard.supervisor.vehicle_health import VehicleHealth
+
+REQUESTS = {
+    "land": (Condition.LAND_REQUESTED, "a landing was asked for"),
+    "stop": (Condition.STOP_REQUESTED, "the motors were told to stop"),
+}
+
+
+class Flight:
+    """Touches no clock, socket or file: equal inputs give equal outputs.
+
+    With `check_only` it ends after the pre-flight checks, and with `hand_tilt` after a guided tilt.
+    """
+
+    def __init__(
+        self, setup: FlightSetup, *, check_only: bool = False, hand_tilt: bool = False
+    ) -> None:
+        config, model = setup.config, setup.model
+        self._setup, self._wants_hand_tilt = setup, hand_tilt
+        self._supervisor = Supervisor()
+        self._health = VehicleHealth(AIRFRAMES[config.vehicle.preset].battery_low_voltage)
+        self._preflight = Preflight(config, model.vehicle.preset if model else None, self._health)
+        self._hand_tilt: HandTilt | None = None
+        self._sortie: Sortie | None = None
+        self._controller: Controller | None = None
+        if not check_only:
+            self._mission = build_trajectory(setup.mission, config.arena)
+            self._controller = Controller(
+                config, setup.vehicle, model, setup.controller, self._mission
+            )
+
+    @property
+    def cause(self) -> Event | None:
+        """What refused the flight or first cut it short."""
+        return self._supervisor.cause
+
+    def step(self, step: StepInput) -> StepOutput:
+        supervisor = self._supervisor
+        if supervisor.state is State.OFF:
+            return StepOutput(step.t, "done", MOTORS_OFF, outcome=supervisor.outcome)
+        findings: Findings = {}
+        if step.request is not None:
+            condition, cause = REQUESTS[step.request]
+            findings[condition] = cause
+        self._health.check(step, findings)
+        if self._sortie is not None:
+            return self._sortie.step(step, findings)
+        return self._step_on_ground(step, findings)
+
+    def _step_on_ground(self, step: StepInput, findings: Findings) -> StepOutput:
+        supervisor, preflight = self._supervisor, self._preflight
+        if self._hand_tilt is None:
+            findings |= preflight.check(step)
+        else:
+            preflight.collect(step)
+            newest = preflight.samples[-1].quaternion if preflight.samples else None
+            findings |= self._hand_tilt.check(step.t, newest)
+            if step.link_error is not None:
+                findings[Condition.NO_RADIO] = step.link_error
+        if Condition.CHECKS_PASSED in findings and self._wants_hand_tilt:
+            self._hand_tilt = HandTilt(self._health, step.t)
+            findings[Condition.TILT_BY_HAND] = PROMPT
+        elif Condition.CHECKS_PASSED in findings and self._controller is None:
+            findings[Condition.CHECK_FINISHED] = ""
+        events = supervisor.update(step.t, findings)
+        if supervisor.state is State.ARMING:
+            assert self._controller is not None
+            self._sortie = Sortie(
+                self._setup, self._mission, self._controller, supervisor, preflight, self._health
+            )
+        pose = preflight.samples[-1] if preflight.samples else None
+        return StepOutput(
+            step.t,
+            PHASES[supervisor.state],
+            MOTORS_OFF,
+            position=pose.position if pose else None,
+            pose_age=step.t - pose.t if pose else None,
+            events=events,
+            outcome=supervisor.outcome,
+        )

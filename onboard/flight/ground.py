@@ -1,0 +1,100 @@
+"""Leaving the floor with an unknown thrust scale, and noticing it again at an unknown height."""
+
+from firmware_bridge.messages import Failsafe
+from firmware_bridge.units import MAX_THRUST
+from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
+
+# Thrust in multiples of the expected hover thrust, which may be off by a factor 0.71 to 1.67.
+RAMP_START, RAMP_END = 0.62, 1.9
+RAMP_RATE = 0.6  # 1/s
+BACK_OFF = 0.4  # below the present thrust, the vehicle is sure to sink
+SETTLE_TIME = 1.5  # for a hop without poses to end
+FULL_THRUST_TIME = 1.0
+LIFTED = 0.015
+FIT_STEP = 0.01
+
+STALL_DISTANCE = 0.01
+KNOWN_FLOOR = 0.025  # this near the height of take-off, a short stall is the floor
+STALL_ON_KNOWN_FLOOR, STALL_ELSEWHERE = 0.09, 0.5
+
+
+class ThrustRamp:
+    """Raises the thrust, level and open loop, until the poses show that the vehicle has lifted."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        hovers = vehicle.hover_thrust, AIRFRAMES[vehicle.preset].vehicle().hover_thrust
+        self._unit = min(hovers)
+        self._least, self._most = RAMP_START * self._unit, min(RAMP_END * max(hovers), MAX_THRUST)
+        self._thrust = self._least
+        self._sent: list[tuple[float, float]] = []  # time and thrust
+        self._seeing = True
+        self._time_at_most = 0.0
+
+    @property
+    def exhausted(self) -> bool:
+        return self._time_at_most >= FULL_THRUST_TIME
+
+    @property
+    def failsafe(self) -> Failsafe:
+        return Failsafe(self._backed_off(), SETTLE_TIME)
+
+    def thrust(self, t: float, dt: float, seeing: bool) -> float:
+        """Without poses it might lift unseen, so the thrust steps back and waits for them."""
+        if seeing:
+            self._thrust = min(self._thrust + RAMP_RATE * self._unit * dt, self._most)
+            self._time_at_most += dt * (self._thrust == self._most)
+        elif self._seeing:
+            self._thrust = self._backed_off()
+        self._seeing = seeing
+        self._sent.append((t, self._thrust))
+        return self._thrust
+
+    def thrust_scale(self, t: float, height: float) -> float:
+        """The k at which z'' = k·(lagged thrust) − g gives `height` at `t`, by bisection."""
+        lagged = self._lagged_thrust(t)
+        low, high = GRAVITY / MAX_THRUST / 1.2, GRAVITY / self._least * 1.2
+        for _ in range(9):
+            scale = (low + high) / 2
+            z = climb_rate = 0.0
+            for thrust in lagged:
+                climb_rate += FIT_STEP * (scale * thrust - GRAVITY)
+                z += FIT_STEP * climb_rate
+                if z < 0.0:
+                    z = climb_rate = 0.0
+            low, high = (scale, high) if z < height else (low, scale)
+        return (low + high) / 2
+
+    def _backed_off(self) -> float:
+        return max(self._thrust - BACK_OFF * self._unit, 0.8 * self._least)
+
+    def _lagged_thrust(self, end: float) -> list[float]:
+        vehicle = self._vehicle
+        t, thrust, lagged = self._sent[0][0], 0.0, []
+        ends = [*(sent for sent, _ in self._sent[1:]), end]
+        for (_, command), until in zip(self._sent, ends, strict=True):
+            while t < min(until, end - vehicle.delay):
+                thrust += (command - thrust) * FIT_STEP / (vehicle.thrust_lag + FIT_STEP / 2)
+                lagged.append(thrust)
+                t += FIT_STEP
+        return lagged
+
+
+class Touchdown:
+    """The floor is where a descent stalls.
+
+    Away from the height of take-off an updraught could do the same, so there the stall must last,
+    with far less thrust than hovering takes.
+    """
+
+    def __init__(self, stand_height: float) -> None:
+        self._stand_height = stand_height
+        self._height = self._since = float("inf")
+
+    def is_down(self, t: float, height: float, unloaded: bool) -> bool:
+        """`t` and `height` are the last accepted pose's."""
+        if abs(height - self._height) > STALL_DISTANCE:
+            self._height, self._since = height, t
+        if abs(height - self._stand_height) < KNOWN_FLOOR:
+            return t - self._since >= STALL_ON_KNOWN_FLOOR
+        return unloaded and t - self._since >= STALL_ELSEWHERE

@@ -1,0 +1,74 @@
+"""Gets a command out of the controller every step, by the MPC or by its fallbacks."""
+
+import math
+
+from firmware_bridge.messages import Command
+from models.attitude import roll_pitch_of, tilt_of
+from onboard.control.controller import Controller
+from onboard.flight.records import StepInput
+from onboard.flight.route import Route
+from onboard.supervisor.conditions import Condition, Findings
+
+LAST_PLAN_TIME = 0.35  # an older plan knows too little of the wind
+
+
+class Pilot:
+    """The MPC; failing that its last plan; after that a fixed feedback law."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self.heading = controller.estimator.heading
+        self.on_fallback = False
+        self._planned_at = -math.inf
+
+    def forget_plan(self) -> None:
+        """The route has changed, so the last plan leads the wrong way."""
+        self._planned_at = -math.inf
+
+    def command(
+        self, step: StepInput, route: Route, near_floor: bool, findings: Findings
+    ) -> Command:
+        controller, t = self._controller, step.t
+        command = None
+        if step.missed_deadline:
+            # Skipping the QP lets the loop catch up.
+            findings[Condition.MISSED_DEADLINE] = "the last step overran its period"
+        else:
+            command = controller.plan(
+                t, route, self.heading, near_floor=near_floor, rehearsal=step.rehearsal
+            )
+            if command is None or not _is_finite(command):
+                command = None
+                self._report_failure(findings)
+        self.on_fallback = command is None
+        if command is not None:
+            self._planned_at = t
+            return command
+        if t - self._planned_at < LAST_PLAN_TIME:
+            command = controller.follow_last_plan(t, self.heading)
+        if command is None or not _is_finite(command):
+            controller.reset_short_term()
+            command = controller.feedback(t, route, self.heading)
+        if not _is_finite(command):
+            raise FloatingPointError("the state estimate is not finite")  # the failsafe takes over
+        return command
+
+    def _report_failure(self, findings: Findings) -> None:
+        status = self._controller.diagnostics.status
+        if status == "bad_prediction":
+            self._controller.reset_short_term()
+            findings[Condition.BAD_PREDICTION] = "the GP's prediction is not finite, or absurd"
+        elif status == "iteration_cap":
+            findings[Condition.SOLVER_FAILED] = "the QP reached its iteration cap"
+        else:
+            findings[Condition.SOLVER_FAILED] = "the QP has no solution"
+
+
+def realigned(command: Command, misalignment: float) -> Command:
+    """The same tilt in the room, for a nose that points `misalignment` left of where it should."""
+    roll, pitch = roll_pitch_of(*tilt_of(command.roll, command.pitch, 0.0), misalignment)
+    return Command(roll, pitch, command.yaw_rate, command.thrust)
+
+
+def _is_finite(command: Command) -> bool:
+    return math.isfinite(command.roll + command.pitch + command.yaw_rate + command.thrust)

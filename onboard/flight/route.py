@@ -1,0 +1,190 @@
+"""The references around the mission: the climb, the move to its start, and the ways down.
+
+A point is a row of position, velocity and acceleration, as in a `Trajectory`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Array, Vector3
+from models.vehicle import GRAVITY
+from onboard.config import Config
+from onboard.missions.trajectory import TABLE_STEP, Trajectory
+
+LIFT_OFF_HEIGHT, LIFT_OFF_SPEED = 0.03, 0.25  # about where the climb begins
+CLIMB_HEIGHT = 0.4  # clear of ground effect
+CLIMB_TIME = 1.2
+SIDESTEP = 0.15  # during the climb, so that a misaligned rigid body shows while still low
+TRANSIT_SPEED = 1.2
+TRANSIT_ACCELERATION = 2.0
+BRAKING = 3.5
+VERTICAL_BRAKING = 2.0
+LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
+DEEPEST_DROP = 3.0  # from the place of take-off to a lower floor
+
+
+class Descent(NamedTuple):
+    """Down at `speed` to `change_height` over the floor, then on toward `final_speed`.
+
+    No descent ends at the floor, whose height is never sure: it goes `depth` beyond.
+    """
+
+    speed: float
+    change_height: float
+    change_rate: float  # m/s²
+    final_speed: float
+    depth: float
+    wall_margin: float
+
+
+SIGHTED = Descent(0.6, 0.35, 1.0, final_speed=0.3, depth=1.0, wall_margin=0.2)
+# A blind vehicle drifts, so it comes down quickly. If it is still up when the model has it on the
+# floor, it has been sinking too slowly, and less thrust is what it needs.
+BLIND = Descent(0.8, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=0.6)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A trajectory on the flight's clock. The marks are times since `start`."""
+
+    trajectory: Trajectory
+    start: float = 0.0
+    mission_start: float = math.inf
+    mission_end: float = math.inf
+
+    def __call__(self, times: Array) -> Array:
+        return self.trajectory.sample(times - self.start)
+
+    def position(self, t: float) -> Vector3:
+        """A scalar twin of calling the route, for the supervisor."""
+        table = self.trajectory.table
+        place = min(max((t - self.start) / TABLE_STEP, 0.0), len(table) - 1)
+        row = min(int(place), len(table) - 2)
+        (x0, y0, z0), (x1, y1, z1) = table[row : row + 2, :3].tolist()
+        share = place - row
+        return x0 + share * (x1 - x0), y0 + share * (y1 - y0), z0 + share * (z1 - z0)
+
+
+def quintic(start: Array, end: Array, duration: float) -> Array:
+    """The rows of the least-jerk move between two points, without the last."""
+    duration = _on_grid(duration)
+    count = round(duration / TABLE_STEP)
+    scale = np.array([[1.0], [duration], [duration**2]])
+
+    def powers(s: Array) -> Array:
+        """sⁿ for n = 0..5 and its two derivatives, (len(s), 3, 6)."""
+        n = np.arange(6)
+        factors = np.array([n**0, n, n * (n - 1)])
+        return factors * s[:, None, None] ** np.maximum(n - np.arange(3)[:, None], 0)
+
+    ends = np.vstack([start.reshape(3, 3) * scale, end.reshape(3, 3) * scale])
+    coefficients = np.linalg.solve(powers(np.array([0.0, 1.0])).reshape(6, 6), ends)
+    return (powers(np.arange(count) / count) @ coefficients / scale).reshape(count, 9)
+
+
+def _at_rest(position: Array) -> Array:
+    return np.concatenate([position, np.zeros(6)])
+
+
+class Router:
+    """Makes routes for a vehicle that took off from `stand`."""
+
+    def __init__(self, config: Config, stand: Vector3) -> None:
+        self._stand = np.array(stand)
+        self._low, self._high = np.array(config.arena.min), np.array(config.arena.max)
+        self._speed = min(TRANSIT_SPEED, 0.7 * config.limits.speed)
+        sideways = GRAVITY * math.tan(config.limits.tilt_rad)
+        self._acceleration = min(TRANSIT_ACCELERATION, 0.5 * sideways)
+        self._braking = min(BRAKING, 0.8 * sideways)
+        self._lowest_floor = min(stand[2], max(config.arena.min[2], stand[2] - DEEPEST_DROP))
+
+    def flight(self, mission: Trajectory) -> Route:
+        """From lift-off to the floor."""
+        lift_off = _at_rest(self._stand)
+        lift_off[2] += LIFT_OFF_HEIGHT
+        lift_off[5] = LIFT_OFF_SPEED
+        inward = (self._low + self._high)[:2] / 2 - self._stand[:2]
+        angle = math.atan2(inward[1], inward[0])
+        height = min(CLIMB_HEIGHT, 0.7 * (self._high[2] - self._stand[2]))
+        top = self._stand + np.array(
+            [SIDESTEP * math.cos(angle), SIDESTEP * math.sin(angle), height]
+        )
+        legs = [quintic(lift_off, _at_rest(top), CLIMB_TIME), *self._transit(top, mission.table[0])]
+        start = sum(map(len, legs)) * TABLE_STEP
+        table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1], SIGHTED)])
+        return Route(Trajectory(table), 0.0, start, start + mission.duration)
+
+    def landing(self, t: float, position: Vector3, velocity: Vector3, descent: Descent) -> Route:
+        point = np.array([*position, *velocity, 0.0, 0.0, 0.0])
+        return Route(Trajectory(self._way_down(point, descent)), t)
+
+    def _move(self, start: Array, end: Array) -> list[Array]:
+        """Rest to rest along a line. Its peaks are 1.875·d/T and 5.78·d/T²."""
+        distance = math.dist(start, end)
+        if distance < 1e-3:
+            return []
+        duration = max(
+            1.875 * distance / self._speed, (5.78 * distance / self._acceleration) ** 0.5
+        )
+        return [quintic(_at_rest(start), _at_rest(end), duration)]
+
+    def _transit(self, start: Array, first: Array) -> list[Array]:
+        """To a mission that begins in motion, by a straight run-up: a curve could swing wide."""
+        speed = math.hypot(*first[3:6])
+        if speed < 0.02:
+            return self._move(start, first[:3])
+        duration = _on_grid(1.5 * speed / self._acceleration)
+        back = first[:3] - first[3:6] * duration / 2
+        # Not nearer to the floor or a wall than the margin, unless the mission itself is.
+        behind = np.clip(back, *self._inner_box(SIGHTED.wall_margin, first[:3]))
+        share = math.dist(behind, first[:3]) / math.dist(back, first[:3])
+        run_up = quintic(_at_rest(behind), first, duration * max(share, 0.5))
+        return [*self._move(start, behind), run_up]
+
+    def _inner_box(self, margin: float, including: Array | None = None) -> tuple[Array, Array]:
+        middle = (self._low + self._high) / 2
+        low, high = np.minimum(self._low + margin, middle), np.maximum(self._high - margin, middle)
+        if including is None:
+            return low, high
+        return np.minimum(low, including), np.maximum(high, including)
+
+    def _way_down(self, point: Array, descent: Descent) -> Array:
+        """Brake and back off from the walls, while sinking late enough to touch down after that."""
+        level = point * np.tile([1.0, 1.0, 0.0], 3)
+        duration = _on_grid(1.5 * math.hypot(*level[3:6]) / self._braking)
+        halt = level[:3] + level[3:6] * duration / 2
+        spot = np.clip(halt, *self._inner_box(descent.wall_margin)) * [1.0, 1.0, 0.0]
+        sideways = np.vstack([quintic(level, _at_rest(halt), duration), *self._move(halt, spot)])
+        if descent is SIGHTED:
+            duration = len(sideways) * TABLE_STEP
+        vertical = self._sinking(point[2], point[5], duration, descent)
+        rows = np.tile(_at_rest(spot), (len(vertical), 1))
+        rows[: len(sideways)] = sideways[: len(rows)]
+        rows[:, 2::3] = vertical
+        return rows
+
+    def _sinking(self, z: float, climb_rate: float, not_before: float, descent: Descent) -> Array:
+        """Rows of z and its two derivatives."""
+        floor = self._stand[2]
+        speed = min(descent.speed, self._speed)
+        wait = not_before - (z - floor) / speed
+        bottom = self._lowest_floor - descent.depth
+        rows: list[Vector3] = []
+        while z > bottom or len(rows) < 2:
+            wanted, most = -speed, VERTICAL_BRAKING
+            if len(rows) * TABLE_STEP < wait:
+                wanted = 0.0
+            elif z < floor + descent.change_height:
+                wanted, most = -descent.final_speed, descent.change_rate
+            acceleration = min(max((wanted - climb_rate) / TABLE_STEP, -most), most)
+            rows.append((z, climb_rate, acceleration))
+            z += TABLE_STEP * (climb_rate + 0.5 * TABLE_STEP * acceleration)
+            climb_rate += TABLE_STEP * acceleration
+        return np.array(rows)
+
+
+def _on_grid(duration: float) -> float:
+    return max(1, math.ceil(duration / LEG_GRID - 1e-9)) * LEG_GRID

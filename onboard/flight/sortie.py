@@ -1,0 +1,240 @@
+"""The part of a flight after the pre-flight checks: sense, let the supervisor decide, then act."""
+
+from dataclasses import replace
+
+from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe
+from firmware_bridge.units import MAX_THRUST
+from models.vehicle import GRAVITY
+from onboard.control.controller import Controller, Learning
+from onboard.control.estimator import Pose
+from onboard.flight import ground
+from onboard.flight.pilot import Pilot, realigned
+from onboard.flight.records import StepInput, StepOutput
+from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
+from onboard.flight.setup import FlightSetup
+from onboard.flight.thrust import ThrustBudget
+from onboard.missions.trajectory import Trajectory
+from onboard.supervisor.body_frame import TiltResponse
+from onboard.supervisor.conditions import Condition, Findings
+from onboard.supervisor.monitor import Monitor
+from onboard.supervisor.pose_screen import ORIGIN, Motion, PoseScreen
+from onboard.supervisor.preflight import Preflight
+from onboard.supervisor.states import PHASES, State, Supervisor
+from onboard.supervisor.vehicle_health import VehicleHealth
+
+ARMING_PATIENCE = 3.0
+FIRST_POSES = 20  # of the pre-flight window, to start the estimator
+MIN_THRUST_TO_WEIGHT = 1.05
+MARGIN_KNOWN_AFTER = 0.6  # into the climb
+GROUND_EFFECT_HEIGHT = 0.12
+UNLOADED = 0.75  # of hover thrust
+TIME_SLACK = 1e-6  # so that rounding does not put a phase off by a step
+
+ON_GROUND = (State.ARMING, State.RAMP)
+LANDINGS = (State.LANDING, State.EARLY_LANDING)
+AT_WORK = (State.TRANSIT, State.MISSION)
+
+
+class Sortie:
+    def __init__(
+        self,
+        setup: FlightSetup,
+        mission: Trajectory,
+        controller: Controller,
+        supervisor: Supervisor,
+        preflight: Preflight,
+        health: VehicleHealth,
+    ) -> None:
+        config, stand = setup.config, preflight.stand
+        assert stand is not None
+        self._config, self._floor = config, stand.position[2]
+        self._controller, self._supervisor, self._health = controller, supervisor, health
+        poses = preflight.resting_poses()[-FIRST_POSES:]
+        controller.observe([Pose(*pose) for pose in poses], "off", grounded=True)
+        self._started = self._t = preflight.now
+        self._clock, self._clock_resets = preflight.clock, preflight.clock.resets
+        self._screen = PoseScreen(self._clock, config.mocap.latency_s, stand, poses[-1][0])
+        self._motion = Motion(self._t, stand.position, ORIGIN)
+        self._monitor, self._tilt_response = Monitor(config), TiltResponse()
+        self._pilot = Pilot(controller)
+        self._router = Router(config, stand.position)
+        self._route = self._router.flight(mission)
+        self._ramp, self._touchdown = (
+            ground.ThrustRamp(setup.vehicle),
+            ground.Touchdown(self._floor),
+        )
+        self._budget = ThrustBudget(config, setup.vehicle)
+        self._command, self._failsafe = MOTORS_OFF, Failsafe()
+
+    def step(self, step: StepInput, findings: Findings) -> StepOutput:
+        supervisor, t = self._supervisor, step.t
+        dt, self._t = t - self._t, t
+        before = supervisor.state
+        pose_times = self._sense(step, before, findings)
+        self._check_links(step, dt, findings)
+        if before in ON_GROUND:
+            self._check_on_ground(before, findings)
+        else:
+            self._check_in_air(before, dt, findings)
+        events = supervisor.update(t, findings)
+        state = supervisor.state
+        if state is not before:
+            self._enter(state, before)
+
+        trouble: Findings = {}
+        command = self._act(step, state, dt, trouble)
+        events += supervisor.update(t, trouble)
+        airborne = state not in ON_GROUND and state is not State.OFF
+        route = self._route
+        mission_time = max(t - route.start - route.mission_start, 0.0)
+        return StepOutput(
+            t,
+            PHASES[state],
+            command,
+            self._failsafe,
+            mission_time=mission_time if state is State.MISSION else None,
+            reference=route.position(t) if airborne else None,
+            position=self._motion.position,
+            velocity=self._motion.velocity,
+            pose_age=t - self._screen.t,
+            pose_times=pose_times,
+            clean=state in AT_WORK and self._is_sound(step) and not trouble,
+            diagnostics=self._controller.diagnostics if airborne else None,
+            events=events,
+            outcome=supervisor.outcome,
+        )
+
+    def _sense(self, step: StepInput, state: State, findings: Findings) -> tuple[float | None, ...]:
+        screen, controller = self._screen, self._controller
+        screen.rejection = ""
+        poses: list[Pose] = []
+        times: list[float | None] = []
+        for frame in step.poses:
+            if screen.accept(frame, self._motion):
+                poses.append(Pose(screen.t, screen.position, screen.quaternion))
+                times.append(screen.t)
+            else:
+                times.append(None)
+        if self._clock.resets > self._clock_resets:
+            self._clock_resets = self._clock.resets
+            findings[Condition.POSE_CLOCK_RESET] = "the publisher restarted, or its clock stepped"
+        if step.malformed_poses:
+            findings[Condition.POSE_REJECTED] = (
+                "a pose message was malformed, too long or not finite"
+            )
+        self._monitor.check_poses(step.t, screen, findings)
+        controller.observe(poses, self._learning(step, state), grounded=state in ON_GROUND)
+        self._budget.measure(controller.diagnostics)
+        x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
+        self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
+        return tuple(times)
+
+    def _is_sound(self, step: StepInput) -> bool:
+        """The poses were unbroken, and the vehicle flew the commands that the estimator knows."""
+        return self._monitor.poses_steady and not step.failsafe_engaged
+
+    def _learning(self, step: StepInput, state: State) -> Learning:
+        if state in ON_GROUND or state is State.BLIND_DESCENT or not self._is_sound(step):
+            return "off"
+        if state is State.CLIMB:
+            return "thrust_scale"
+        skimming = abs(self._screen.position[2] - self._floor) < GROUND_EFFECT_HEIGHT
+        return "off" if skimming and state in LANDINGS else "residual"
+
+    def _check_links(self, step: StepInput, dt: float, findings: Findings) -> None:
+        self._health.check_in_flight(step.t, findings)
+        if step.failsafe_engaged and self._command.thrust > 0.0:
+            ran_out = dt > self._failsafe.duration
+            condition = Condition.FAILSAFE_RAN_OUT if ran_out else Condition.LOOP_STALLED
+            findings[condition] = f"the control loop stalled for {dt:.2f} s"
+
+    def _check_on_ground(self, state: State, findings: Findings) -> None:
+        telemetry = self._health.telemetry
+        self._monitor.check_silence(ground.SETTLE_TIME, self._screen, findings)
+        if state is State.ARMING:
+            if telemetry and telemetry.armed and telemetry.can_fly:
+                findings[Condition.ARMED] = ""
+            elif self._t - self._started > ARMING_PATIENCE:
+                findings[Condition.NOT_ARMED] = "the firmware does not arm, or says it cannot fly"
+        elif self._screen.position[2] - self._floor > ground.LIFTED:
+            findings[Condition.LIFTED_OFF] = ""
+        elif self._ramp.exhausted:
+            findings[Condition.NO_THRUST_MARGIN] = "no thrust margin: full thrust does not lift it"
+
+    def _check_in_air(self, state: State, dt: float, findings: Findings) -> None:
+        monitor, route, t = self._monitor, self._route, self._t
+        elapsed = t - route.start + TIME_SLACK
+        monitor.check_silence(self._config.safety.pose_timeout_s, self._screen, findings)
+        monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
+        if state is State.BLIND_DESCENT:
+            if elapsed >= route.trajectory.duration:
+                findings[Condition.TOUCHED_DOWN] = ""
+            elif monitor.poses_back:
+                findings[Condition.POSES_BACK] = "the poses are back, so it lands on them"
+            return
+        monitor.check_path(dt, self._motion.position, route.position(t), findings)
+        if not self._tilt_response.decided and monitor.poses_fresh:
+            estimator = self._controller.estimator
+            expected, measured = complex(*estimator.expected_tilt), complex(*estimator.tilt)
+            findings |= self._tilt_response.check(t, expected, measured)
+            if self._tilt_response.misalignment:
+                self._controller.reset_short_term()
+                estimator.tilt_bias = 0j
+        if state in LANDINGS:
+            self._check_landing(elapsed, findings)
+        elif state is State.CLIMB:
+            self._check_climb(elapsed, findings)
+        if elapsed >= route.mission_start:
+            findings[Condition.AT_START] = ""
+        if elapsed > route.mission_end + 2 * TIME_SLACK:
+            findings[Condition.MISSION_FLOWN] = ""
+
+    def _check_climb(self, elapsed: float, findings: Findings) -> None:
+        thrust_to_weight = MAX_THRUST / self._budget.hover
+        if elapsed >= MARGIN_KNOWN_AFTER and thrust_to_weight < MIN_THRUST_TO_WEIGHT:
+            findings[Condition.NO_THRUST_MARGIN] = (
+                f"no thrust margin: hovering takes {1 / thrust_to_weight:.0%} of full thrust"
+            )
+        if elapsed >= CLIMB_TIME:
+            findings[Condition.CLIMBED] = ""
+
+    def _check_landing(self, elapsed: float, findings: Findings) -> None:
+        screen = self._screen
+        lift = self._command.thrust * self._controller.thrust_scale / GRAVITY
+        unloaded = lift < max(UNLOADED, 1.01 * self._config.limits.thrust_min)
+        if self._touchdown.is_down(screen.t, screen.position[2], unloaded):
+            findings[Condition.TOUCHED_DOWN] = ""
+        elif elapsed >= self._route.trajectory.duration:
+            findings[Condition.NO_TOUCHDOWN] = "the descent ended without meeting a floor"
+
+    def _enter(self, state: State, before: State) -> None:
+        if before is State.RAMP and state is not State.OFF:
+            screen, controller = self._screen, self._controller
+            height = screen.position[2] - self._floor
+            controller.set_thrust_scale(self._ramp.thrust_scale(screen.t, height))
+            self._budget.hover = GRAVITY / controller.thrust_scale
+            self._route = replace(self._route, start=self._t)
+        if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
+            descent = BLIND if state is State.BLIND_DESCENT else SIGHTED
+            self._route = self._router.landing(*self._motion, descent)
+            self._pilot.forget_plan()
+
+    def _act(self, step: StepInput, state: State, dt: float, trouble: Findings) -> Command:
+        """The command to send. Also sets the failsafe that goes with it."""
+        controller, budget, t = self._controller, self._budget, step.t
+        if state in (State.ARMING, State.OFF):
+            command, self._failsafe = MOTORS_OFF, Failsafe()
+        elif state is State.RAMP:
+            period = 1 / self._config.mpc.rate_hz
+            command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
+            self._failsafe = self._ramp.failsafe
+        else:
+            controller.thrust_ceiling = budget.ceiling
+            command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
+            budget.spend(command.thrust, controller.thrust_scale, dt)
+            _, position, velocity = self._motion
+            self._failsafe = budget.failsafe(position[2] - self._floor, velocity[2])
+        controller.commit(t, command)
+        self._command = command
+        misalignment = self._tilt_response.misalignment
+        return realigned(command, misalignment) if misalignment else command

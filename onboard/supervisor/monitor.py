@@ -1,0 +1,78 @@
+"""Reduces what is seen in flight to named conditions."""
+
+import math
+
+from models.arrays import Vector3
+from onboard.config import Config
+from onboard.supervisor.conditions import Condition, Findings
+from onboard.supervisor.pose_screen import NEIGHBOURS, PoseScreen, uprightness
+
+TUMBLE = math.radians(70)
+ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
+TRACKING_TIME = 1.0
+HOPELESS_ERROR = 2.5  # times the tracking limit, which needs no time to count
+SATURATION_TIME = 2.0
+CONTROL_FAULT_TIME = 2.0
+POSES_BACK_TIME = 0.1
+SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
+
+
+class Persistence:
+    """A timer that runs while a fault holds, and runs back at half that speed while it does not."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit, self._time = limit, 0.0
+
+    def exceeded(self, holds: bool, dt: float) -> bool:
+        self._time = min(self._time + dt, self._limit) if holds else max(self._time - dt / 2, 0.0)
+        return self._time >= self._limit
+
+
+class Monitor:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._off_track = Persistence(TRACKING_TIME)
+        self._saturated = Persistence(SATURATION_TIME)
+        self._control_fault = Persistence(CONTROL_FAULT_TIME)
+        self.silence = 0.0  # the age of the last accepted pose, less the constant latency
+        self.poses_fresh = self.poses_steady = self.poses_back = True
+
+    def check_poses(self, t: float, screen: PoseScreen, findings: Findings) -> None:
+        self.silence = silence = t - screen.t - self._config.mocap.latency_s
+        self.poses_fresh = fresh = silence <= NEIGHBOURS + self._config.safety.max_pose_delay_s
+        unbroken = screen.t - screen.unbroken_since
+        self.poses_steady = fresh and unbroken >= SETTLE_TIME
+        self.poses_back = fresh and unbroken >= POSES_BACK_TIME
+        if screen.rejection:
+            findings[Condition.POSE_REJECTED] = screen.rejection
+        elif not fresh:
+            findings[Condition.POSE_GAP] = f"no new pose for {silence:.2f} s"
+        if uprightness(screen.quaternion) < math.cos(TUMBLE):
+            findings[Condition.TUMBLED] = f"the tilt is over {math.degrees(TUMBLE):.0f}°"
+
+    def check_silence(self, timeout: float, screen: PoseScreen, findings: Findings) -> None:
+        if self.silence > timeout:
+            why = f": {screen.rejection}" if screen.rejection else ""
+            findings[Condition.POSES_LOST] = f"no usable pose for {self.silence:.2f} s{why}"
+
+    def check_path(
+        self, dt: float, position: Vector3, reference: Vector3, findings: Findings
+    ) -> None:
+        error, limit = math.dist(position, reference), self._config.safety.tracking_error_m
+        if self._off_track.exceeded(error > limit, dt) or error > HOPELESS_ERROR * limit:
+            findings[Condition.TRACKING_ERROR] = f"the vehicle is {error:.2f} m off its reference"
+        x, y, z = position
+        low, high = self._config.arena.min, self._config.arena.max
+        if max(low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]) > ARENA_MARGIN:
+            findings[Condition.LEFT_ARENA] = f"it left the arena at ({x:.2f}, {y:.2f}, {z:.2f})"
+
+    def check_control(self, dt: float, saturated: bool, fallback: bool, findings: Findings) -> None:
+        """`saturated` and `fallback` describe the last command."""
+        if self._saturated.exceeded(saturated, dt):
+            findings[Condition.THRUST_SATURATED] = (
+                f"thrust has been at its limit for {SATURATION_TIME:g} s"
+            )
+        if self._control_fault.exceeded(fallback, dt):
+            findings[Condition.CONTROL_FAILING] = (
+                f"the MPC has given no timely plan for {CONTROL_FAULT_TIME:g} s"
+            )

@@ -1,0 +1,133 @@
+"""The supervisor: a table of states, and the conditions that lead from one to the next."""
+
+import math
+from enum import StrEnum, auto
+
+from onboard.flight.records import Event, Outcome, Phase
+from onboard.supervisor.conditions import CURES, Condition, Findings
+
+REPORT_INTERVAL = 2.0  # a condition is reported again once it has been absent for this long
+
+
+class State(StrEnum):
+    CHECKING = auto()
+    HAND_TILT = auto()
+    ARMING = auto()
+    RAMP = auto()  # thrust rises until the vehicle lifts
+    CLIMB = auto()
+    TRANSIT = auto()
+    MISSION = auto()
+    LANDING = auto()  # the planned one, after the mission
+    EARLY_LANDING = auto()
+    BLIND_DESCENT = auto()
+    OFF = auto()
+
+
+PHASES: dict[State, Phase] = {
+    State.CHECKING: "preflight",
+    State.HAND_TILT: "preflight",
+    State.ARMING: "takeoff",
+    State.RAMP: "takeoff",
+    State.CLIMB: "takeoff",
+    State.TRANSIT: "transit",
+    State.MISSION: "mission",
+    State.LANDING: "landing",
+    State.EARLY_LANDING: "landing",
+    State.BLIND_DESCENT: "descent",
+    State.OFF: "done",
+}
+BEFORE_MOTORS = (State.CHECKING, State.HAND_TILT, State.ARMING)
+
+C = Condition
+HOPELESS = (C.STOP_REQUESTED, C.TUMBLED, C.FIRMWARE_LOCKED, C.FIRMWARE_CRASHED, C.FAILSAFE_RAN_OUT)
+# These leave the planned landing alone, since it is their cure.
+WORN = (C.LAND_REQUESTED, C.LOW_BATTERY, C.THRUST_SATURATED, C.NO_THRUST_MARGIN, C.CONTROL_FAILING)
+# After these the vehicle may be far from the plan, so the landing starts from where it is.
+ASTRAY = (C.RADIO_LOST, C.LOOP_STALLED, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)
+UNFIT = (
+    *(C.WRONG_MODEL, C.WRONG_AIRFRAME, C.NO_RADIO, C.NO_POSES, C.WRONG_BODY, C.LOW_POSE_RATE),
+    *(C.POSE_DELAY, C.MILLIMETRES, C.Y_UP, C.OUTSIDE_ARENA, C.NOT_LEVEL, C.NOT_STILL),
+    *(C.NOT_TILTED, C.NOT_ARMED),
+)
+ANY_FAULT = (*HOPELESS, *UNFIT, C.POSES_LOST, *ASTRAY, *WORN)
+PROGRESS = frozenset(Condition) - {*ANY_FAULT, C.NO_TOUCHDOWN}
+
+Row = tuple[tuple[Condition, ...], State]
+_IN_FLIGHT: tuple[Row, ...] = (
+    (HOPELESS, State.OFF),
+    ((C.POSES_LOST,), State.BLIND_DESCENT),
+    ((*ASTRAY, *WORN), State.EARLY_LANDING),
+)
+_LANDING: tuple[Row, ...] = (
+    ((*HOPELESS, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
+    ((C.POSES_LOST,), State.BLIND_DESCENT),
+)
+# The first row with a condition that holds is taken. No row leads back from a landing.
+TRANSITIONS: dict[State, tuple[Row, ...]] = {
+    State.CHECKING: (
+        ((*ANY_FAULT, C.CHECK_FINISHED), State.OFF),
+        ((C.TILT_BY_HAND,), State.HAND_TILT),
+        ((C.CHECKS_PASSED,), State.ARMING),
+    ),
+    State.HAND_TILT: (((*ANY_FAULT, C.CHECK_FINISHED), State.OFF),),
+    State.ARMING: ((ANY_FAULT, State.OFF), ((C.ARMED,), State.RAMP)),
+    State.RAMP: (((C.LIFTED_OFF,), State.CLIMB), (ANY_FAULT, State.OFF)),
+    State.CLIMB: (*_IN_FLIGHT, ((C.CLIMBED,), State.TRANSIT)),
+    State.TRANSIT: (*_IN_FLIGHT, ((C.AT_START,), State.MISSION)),
+    State.MISSION: (*_IN_FLIGHT, ((C.MISSION_FLOWN,), State.LANDING)),
+    State.LANDING: (*_LANDING, (ASTRAY, State.EARLY_LANDING)),
+    State.EARLY_LANDING: _LANDING,
+    State.BLIND_DESCENT: (
+        ((*HOPELESS, C.TOUCHED_DOWN), State.OFF),
+        ((C.POSES_BACK,), State.EARLY_LANDING),
+    ),
+    State.OFF: (),
+}
+
+
+class Supervisor:
+    """Follows the table, reports conditions as events, and latches the first that cuts short."""
+
+    def __init__(self) -> None:
+        self.state = State.CHECKING
+        self.cause: Event | None = None
+        self._verdict: Outcome = "completed"
+        self._last_seen: dict[Condition, float] = {}
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self._verdict if self.state is State.OFF else None
+
+    def update(self, t: float, findings: Findings) -> tuple[Event, ...]:
+        """Take every transition that `findings` call for. Returns what is newly worth reporting."""
+        if not findings or self.state is State.OFF:
+            return ()
+        # Twice, so that a fault at the instant of lift-off is not lost.
+        for _ in range(2):
+            self._take_transition(t, findings)
+        events = tuple(
+            Event(t, condition.value, cause, CURES[condition])
+            for condition, cause in findings.items()
+            if condition in CURES
+            and t - self._last_seen.get(condition, -math.inf) > REPORT_INTERVAL
+        )
+        self._last_seen.update(dict.fromkeys(findings, t))
+        return events
+
+    def _take_transition(self, t: float, findings: Findings) -> None:
+        for triggers, target in TRANSITIONS[self.state]:
+            for condition in triggers:
+                if condition in findings:
+                    if condition not in PROGRESS:
+                        self._latch(
+                            Event(t, condition.value, findings[condition], CURES[condition])
+                        )
+                    self.state = target
+                    return
+
+    def _latch(self, event: Event) -> None:
+        self.cause = self.cause or event
+        if event.name == C.STOP_REQUESTED:
+            self._verdict = "stopped"
+        else:
+            self._verdict = "refused" if self.state in BEFORE_MOTORS else "aborted"
