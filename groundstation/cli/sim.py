@@ -1,0 +1,82 @@
+"""`dgpmpc sim`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdout
+from onboard.config.control import ControllerKind
+
+SCENARIO_HELP = "calm, paper, fans, moved, payload, rotorpy, or a scenario file."
+PROGRESS_SECONDS = 60.0
+
+
+def sim(
+    config: Annotated[Path, typer.Option(help="The configuration.")],
+    mission: Annotated[Path, typer.Option(help="A mission file or a Crazyswarm CSV.")],
+    log: Annotated[Path, typer.Option(help="The flight log to write. It must not exist.")],
+    model: Annotated[Path | None, typer.Option(help="A trained model.")] = None,
+    controller: Annotated[ControllerKind, typer.Option(help="Which controller flies.")] = "dual",
+    scenario: Annotated[str, typer.Option(help=SCENARIO_HELP)] = "calm",
+    seed: Annotated[int, typer.Option(min=0, help="Of the gusts and the noise.")] = 0,
+    json: JsonFlag = False,
+) -> None:
+    """Fly one simulated flight, faster than real time. Exits with 1 unless it is completed.
+
+    Example: dgpmpc sim --config config.toml --mission circle.toml --scenario fans --log one.mcap
+    """
+    from dataclasses import replace
+
+    import msgspec
+
+    from groundstation.simulation.flight import simulate
+    from groundstation.simulation.named import load_scenario
+    from models.model_file import load_model
+    from onboard.config.loading import load_config
+    from onboard.flight.records import StepOutput
+    from onboard.flight.setup import FlightSetup
+    from onboard.missions.loading import load_flyable_mission
+    from onboard.missions.spec import Hover
+
+    settings = load_config(config)
+    trained = None if model is None else load_model(model, settings.vehicle.preset)
+    setup = FlightSetup(settings, Hover(), trained, controller)
+    setup = replace(setup, mission=load_flyable_mission(mission, settings, setup.vehicle))
+    next_progress = PROGRESS_SECONDS
+
+    def show(output: StepOutput) -> None:
+        nonlocal next_progress
+        for event in output.events:
+            stderr.print(
+                f"{event.t:7.1f} s  {event.name}: {event.cause}. {event.cure}".rstrip(". ")
+            )
+        if output.t >= next_progress:
+            stderr.print(f"{output.t:7.1f} s  {output.phase}")
+            next_progress += PROGRESS_SECONDS
+
+    result = simulate(setup, load_scenario(scenario), seed, log, on_step=show)
+    if result.log_loss:
+        stderr.print(f"warning: {result.log_loss}")
+    if json:
+        print_json(
+            {
+                "rmse_m": result.rmse_m,
+                "outcome": result.outcome,
+                "cause": result.cause and result.cause.cause,
+                "events": msgspec.to_builtins(result.events),
+                "flight_s": result.world.time,
+                "touchdown_m_s": result.touchdown_speed,
+                "arena_excursion_m": result.world.arena_excursion,
+                "firmware_locked": result.firmware_locked,
+            }
+        )
+    else:
+        stdout.print(result.outcome + (f": {result.cause.cause}" if result.cause else ""))
+        if result.rmse_m is not None:
+            stdout.print(f"error in the mission: {100 * result.rmse_m:.2f} cm RMS")
+        if result.world.touchdowns:
+            stdout.print(f"touchdown: {result.touchdown_speed:.2f} m/s")
+        stdout.print(f"log: {log}")
+    if result.outcome != "completed":
+        raise typer.Exit(EXIT_FAILED)
