@@ -7,13 +7,8 @@ from contextlib import contextmanager, suppress
 
 
 @contextmanager
-def real_time(priority: int) -> Iterator[None]:
-    """Threads started inside inherit the priority, and take turns, so none can starve another.
-
-    Reference counting still frees memory at once; only cycles wait for the end.
-    """
-    collecting = gc.isenabled()
-    gc.disable()
+def real_time_priority(priority: int) -> Iterator[None]:
+    """Threads started inside inherit the priority, and take turns, so none can starve another."""
     before = None
     with suppress(AttributeError, OSError):  # not Linux, or not permitted
         current = os.sched_getscheduler(0), os.sched_getparam(0)
@@ -24,5 +19,15 @@ def real_time(priority: int) -> Iterator[None]:
     finally:
         if before:
             os.sched_setscheduler(0, *before)
+
+
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """Reference counting still frees memory at once; only cycles wait for the end."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
         if collecting:
             gc.enable()

@@ -1,5 +1,6 @@
 """`dgpmpc rig`."""
 
+import gc
 import math
 import signal
 import time
@@ -47,7 +48,7 @@ def rig(
     from groundstation.simulation.rig.server import Rig, rig_addresses
     from groundstation.simulation.world import World
     from onboard.config.loading import load_config
-    from onboard.scheduling import real_time
+    from onboard.scheduling import real_time_priority
 
     settings = load_config(config)
     try:
@@ -60,7 +61,7 @@ def rig(
         raise InputError("--replay brings its own scenario; leave --scenario out")
     external = None
     if replay:
-        from groundstation.replay.whatif import logged_conditions
+        from groundstation.replay.reconstruction import logged_conditions
 
         conditions, external = logged_conditions(replay)
     else:
@@ -71,7 +72,7 @@ def rig(
     with (
         Rig(settings, lambda: World(settings, conditions, seed, external=external), protocol) as it,
         _new_file(truth) if truth else nullcontext() as truth_file,
-        real_time(PRIORITY),
+        real_time_priority(PRIORITY),
     ):
         ready = f"rig ready: Crazyflie at {settings.link.uri}, poses at {settings.mocap.endpoint}"
         _serve(it, ready, math.inf if duration is None else duration, truth_file)
@@ -91,6 +92,7 @@ def _serve(rig: "Rig", ready: str, duration: float, truth_file: TextIO | None) -
     for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2"):
         if hasattr(signal, name):  # Windows lacks the last two
             signal.signal(getattr(signal, name), on_signal)
+    gc.freeze()  # so that a collection takes no time
     stderr.print(ready)
     state = rig.vehicle.state
     while time.monotonic() < end:

@@ -1,0 +1,235 @@
+"""The link, through real cflib and a real socket."""
+
+import math
+import struct
+import time
+
+import numpy as np
+import pytest
+
+from firmware_bridge import crazyflie, crazyflie_kalman, sender
+from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe, PoseFrame
+from groundstation.simulation.rig.firmware import Sensors
+from groundstation.simulation.rig.tables import LOG_VARIABLES, PARAMETERS
+from models.attitude import roll_pitch_of
+from models.vehicle import AIRFRAMES
+from onboard.config import Config
+from onboard.control.controller import Controller
+from onboard.control.estimator import Pose
+from onboard.missions.trajectory import Trajectory
+from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
+from tests.realtime import wait_for
+
+pytestmark = pytest.mark.realtime
+HOLD = Failsafe(thrust=0.25, duration=0.3)
+NOTIFY_STOP = bytes.fromhex("7d 00 00000000")
+
+
+@pytest.fixture
+def link(tmp_path, monkeypatch):
+    """Connects a sender to a vehicle, and waits until the link is up or has failed."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(sender, "ZEROS_AFTER_THRUST", 0.2)
+    opened = []
+
+    def connect(vehicle=None, wait=True, **options):
+        vehicle = vehicle or CrazyflieOnPort()
+        opened.append((sender.Sender(vehicle.uri, **options), vehicle))
+        radio = opened[-1][0]
+        if wait:
+            wait_for(lambda: radio.vehicle or radio.link_error())
+        return opened[-1]
+
+    yield connect
+    for radio, _ in opened:
+        radio.close()
+    for _, vehicle in opened:
+        vehicle.close()
+
+
+def on_the_wire(radio, vehicle, command):
+    vehicle.packets.clear()
+    radio.send(command, HOLD)
+    return wait_for(lambda: [packet for packet in vehicle.sent("3c") if any(packet[-2:])])[0]
+
+
+# Worked out by hand. The setpoint is 3C, then roll, −pitch, yaw rate as float32 in degrees, then
+# the thrust. +pitch accelerates along the nose and +roll to the right of it. At a heading of 90°
+# the nose is along +y, so +x is to its right. 10.0 is 00 00 20 41, and −10.0 is 00 00 20 C1.
+ROLL, PITCH = slice(1, 5), slice(5, 9)
+MOVES = [
+    (0, (1, 0), PITCH, "000020c1"),
+    (0, (0, 1), ROLL, "000020c1"),
+    (90, (1, 0), ROLL, "00002041"),
+    (90, (0, 1), PITCH, "000020c1"),
+]
+
+
+def controllers_command(heading, direction):
+    """What the controller asks for in a hover, when its reference is 30 cm away."""
+    goal = np.array([[0.3 * direction[0], 0.3 * direction[1], 1.0] + [0.0] * 6] * 2)
+    path = Trajectory(goal)
+    controller = Controller(Config(), AIRFRAMES["cf21plus"].vehicle(), None, "dual", path)
+    quaternion = (0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2))
+    controller.observe([Pose(i / 100, (0.0, 0.0, 1.0), quaternion) for i in range(10)], "off", True)
+    return controller.plan(0.1, path.sample, heading)
+
+
+def test_bytes_of_a_move_toward_x_and_y_at_headings_0_and_90(link):
+    radio, vehicle = link()
+    for heading_deg, direction, field, expected in MOVES:
+        heading, other = math.radians(heading_deg), PITCH if field is ROLL else ROLL
+        tilt = math.sin(math.radians(10)) * np.array(direction)
+        command = Command(*roll_pitch_of(*tilt, heading), 0.0, 40000 / 65535)
+        packet = on_the_wire(radio, vehicle, command)
+        assert (len(packet), packet[field].hex(), packet[13:].hex()) == (15, expected, "409c")
+        assert abs(struct.unpack("<f", packet[other])[0]) < 1e-6
+
+        packet = on_the_wire(radio, vehicle, controllers_command(heading, direction))
+        (angle,), (by_hand,) = (
+            struct.unpack("<f", packet[field]),
+            struct.unpack("<f", bytes.fromhex(expected)),
+        )
+        assert angle * np.sign(by_hand) > 3
+        assert abs(struct.unpack("<f", packet[other])[0]) < 0.1
+
+
+def test_an_anticlockwise_yaw_rate_is_negative_on_the_wire_and_thrust_is_capped(link):
+    packet = on_the_wire(*link(), Command(yaw_rate=math.radians(10), thrust=1.0))
+    assert packet[9:].hex() == "000020c1" + (60000).to_bytes(2, "little").hex()
+
+
+def test_a_command_that_is_not_finite_is_never_sent(link):
+    radio, _ = link()
+    with pytest.raises(ValueError, match="not finite"):
+        radio.send(Command(roll=math.nan, thrust=0.5), HOLD)
+
+
+def test_modes_left_by_another_client_are_set_and_the_thrust_lock_is_opened(link):
+    left = {"flightmode.althold": 1, "flightmode.stabModeYaw": 1, "stabilizer.controller": 2}
+    vehicle = CrazyflieOnPort()
+    vehicle.firmware.parameters.values |= {**left, "stabilizer.estimator": 2}
+    radio, _ = link(vehicle)
+    on_the_wire(radio, vehicle, Command(thrust=0.5))
+    wait_for(lambda: vehicle.firmware.command.thrust > 0.49, 2)
+    assert vehicle.firmware.parameters.values["stabilizer.estimator"] == 1
+    assert not vehicle.sent("9d04") + vehicle.sent("6d04"), "the emergency watchdog must stay off"
+
+
+def test_a_parameter_that_is_echoed_but_not_kept_is_named(link):
+    def revert(_packet):
+        vehicle.firmware.parameters.values["stabilizer.controller"] = 2
+
+    vehicle = CrazyflieOnPort(ignore=revert)
+    radio, _ = link(vehicle)
+    assert "keeps stabilizer.controller at 2" in radio.link_error()
+    assert radio.vehicle is None
+
+
+def test_telemetry_is_in_si_units_with_the_pitch_turned_back(link):
+    vehicle = CrazyflieOnPort()
+    vehicle.sensors = Sensors(roll=0.1, pitch=0.2, battery_voltage=3.75, battery_low=True)
+    telemetry = link(vehicle)[0].telemetry
+    assert (telemetry.roll, telemetry.pitch) == pytest.approx((0.1, 0.2))
+    assert (telemetry.battery_voltage, telemetry.battery_low, telemetry.armed) == (3.75, True, True)
+
+
+def test_a_bare_firmware_is_flown_and_what_it_lacks_is_named(link):
+    vehicle = CrazyflieOnPort(
+        "cf21-brushless",
+        ignore=lambda packet: packet in (b"\xdd\1", b"\xdd\2"),
+        log_variables={"pm.vbatMV": "H", "supervisor.info": "H"},
+        parameters={"system.selftestPassed": ("b", 1)},
+    )
+    radio, _ = link(vehicle)
+    assert radio.telemetry.battery_voltage == pytest.approx(4.1, abs=0.002)
+    assert {"flightmode.yawMode", "pm.state", "stateEstimate.roll"} < set(radio.vehicle.missing)
+    assert radio.vehicle.brushless
+    assert not radio.vehicle.has_attitude
+
+
+def test_a_variable_that_a_flight_needs_is_named(link):
+    variables = {name: code for name, code in LOG_VARIABLES.items() if name != "supervisor.info"}
+    radio, _ = link(CrazyflieOnPort(log_variables=variables))
+    assert "cannot log supervisor.info" in radio.link_error()
+
+
+def test_the_tables_come_from_the_cache_the_second_time_unless_it_is_wrong(
+    link, tmp_path, monkeypatch
+):
+    def downloaded_items():
+        radio, vehicle = link()
+        assert radio.link_error() is None
+        return len(vehicle.sent("5c02") + vehicle.sent("2c02"))
+
+    assert downloaded_items() == len(LOG_VARIABLES) + len(PARAMETERS)
+    assert downloaded_items() == 0
+    small, large = sorted(tmp_path.glob("dgpmpc/toc/*"), key=lambda path: path.stat().st_size)
+    large.write_bytes(small.read_bytes())
+    monkeypatch.setattr(crazyflie, "ANSWER_TIMEOUT", 0.7)
+    assert downloaded_items() == len(LOG_VARIABLES) + len(PARAMETERS)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "arm", "watchdog"), [(10, "dc01", "6d04"), (12, "9d01", "9d04")]
+)
+@pytest.mark.filterwarnings("ignore:The supervisor subsystem")
+def test_a_brushless_is_armed_only_when_asked_and_disarmed_by_a_stop(link, protocol, arm, watchdog):
+    stop = []
+    radio, vehicle = link(
+        CrazyflieOnPort("cf21-brushless", protocol=protocol),
+        emergency_stop_watchdog=True,
+        stop_requested=lambda: bool(stop),
+    )
+    assert (radio.vehicle.brushless, radio.vehicle.protocol) == (True, protocol)
+    assert not radio.telemetry.armed
+    radio.send(MOTORS_OFF, Failsafe(), arm=True)
+    wait_for(lambda: radio.telemetry.can_fly)
+    assert not vehicle.sent(watchdog), "it would lock a vehicle that never took off"
+    radio.send(Command(thrust=0.5), Failsafe(0.4, 30.0))
+    wait_for(lambda: vehicle.sent(watchdog))
+    stop.append(True)
+    wait_for(lambda: vehicle.sent(arm + "00") and vehicle.thrusts()[-1][1] == 0, 2)
+
+
+def test_a_silent_loop_gets_the_failsafe_then_zeros_for_good_and_notify_stop_last(link):
+    radio, vehicle = link()
+    on_the_wire(radio, vehicle, Command(roll=0.3, thrust=0.5))
+    wait_for(lambda: vehicle.thrusts()[-1][1] == 0)
+    radio.send(Command(thrust=0.5), HOLD)
+    radio.close()
+    wait_for(lambda: vehicle.packets[-1][1] == NOTIFY_STOP)
+    time.sleep(0.2)
+    thrusts = [counts for _, counts in vehicle.thrusts()]
+    thrusts = thrusts[thrusts.index(32768) :]
+    assert thrusts == sorted(thrusts, reverse=True)
+    assert (thrusts.count(32768), set(thrusts)) == (1, {32768, 16384, 0})
+    assert vehicle.packets[-1][1] == NOTIFY_STOP
+    assert radio.failsafe_engaged
+
+
+def test_a_handshake_that_stops_halfway_ends_in_an_error(link, monkeypatch):
+    monkeypatch.setattr(crazyflie, "ANSWER_TIMEOUT", 0.3)
+    monkeypatch.setattr(crazyflie, "RETRY_TIME", 0.3)
+    radio, _ = link(CrazyflieOnPort(ignore=lambda packet: packet[0] == 0x2D))
+    assert "stopped answering" in radio.link_error()
+
+
+def test_the_kalman_filter_is_reset_to_the_pose_and_fed_without_the_jumps(link, monkeypatch):
+    monkeypatch.setattr(crazyflie_kalman, "SETTLE_TIME", 0.4)
+    radio, vehicle = link(estimator="kalman", wait=False)
+    facing_y = (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5))
+    for seq in range(3000):
+        now, x = time.monotonic(), 50.0 if seq % 3 == 2 else 0.5
+        radio.offer_pose(PoseFrame(now, seq, now, (x, -1.0, 0.0), facing_y))
+        time.sleep(0.01)
+        if radio.vehicle or radio.link_error():
+            break
+    assert radio.link_error() is None
+    values = vehicle.firmware.parameters.values
+    assert (values["stabilizer.estimator"], values["kalman.initialX"]) == (2, 0.5)
+    assert values["kalman.initialYaw"] == pytest.approx(math.pi / 2)
+    reset = struct.pack("<BH", 0x2E, list(PARAMETERS).index("kalman.resetEstimation")).hex()
+    assert [packet[-1] for packet in vehicle.sent(reset)] == [1, 0]
+    assert set(vehicle.sent("6c")) == {b"\x6c" + struct.pack("<fff", 0.5, -1.0, 0.0)}
+    assert 5 < len(vehicle.sent("6c")) < seq
