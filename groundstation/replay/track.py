@@ -1,6 +1,8 @@
 """A flight as arrays: the common form of flown, simulated and imported logs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from models.arrays import Array, Mask
 
@@ -20,3 +22,19 @@ class Track:
     reference: Array | None = None  # (N, 3) where the vehicle should have been, if known
     warnings: tuple[str, ...] = ()
     sha256: str = ""  # of the log file
+
+    def cut(self, rows: slice, history: float = 0.0) -> "Track":
+        """These poses, with the commands in force from `history` seconds before the first."""
+        t = self.t[rows]
+        first, end = np.searchsorted(self.command_t, [t[0] - history, t[-1]], side="right")
+        sent = slice(max(first - 1, 0), end)
+        return replace(
+            self,
+            t=t,
+            position=self.position[rows],
+            quaternion=self.quaternion[rows],
+            usable=self.usable[rows],
+            command_t=self.command_t[sent],
+            command=self.command[sent],
+            reference=None if self.reference is None else self.reference[rows],
+        )

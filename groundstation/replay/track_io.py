@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from groundstation.replay.track import Track
-from models.arrays import Array, Mask
+from models.arrays import Array
 from models.errors import InputError
 from models.files import write_atomic
 from onboard.config import Config
@@ -108,12 +108,6 @@ def write_imported(track: Track, path: Path) -> None:
 def interpolate(times: Array, known_t: Array, rows: Array) -> Array:
     """`rows` at `times`, linearly, with the ends held."""
     return np.column_stack([np.interp(times, known_t, column) for column in rows.T])
-
-
-def stretches(mask: Mask) -> list[slice]:
-    """The runs of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def _imported_track(log: FlightLog) -> Track:

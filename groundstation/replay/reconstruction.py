@@ -1,0 +1,195 @@
+"""A logged flight rebuilt for the simulator: its vehicle, sensors, mission and disturbance."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+
+from firmware_bridge.units import MAX_THRUST
+from groundstation.replay.disturbance import SETTLING_TIME, Disturbance, recover
+from groundstation.replay.imported import airborne_stretches, never_airborne, with_room_for
+from groundstation.replay.step_table import StepTable
+from groundstation.replay.track import Track
+from groundstation.replay.track_io import track_of_log
+from groundstation.replay.variation import Variation, vary
+from groundstation.simulation.flight import simulate
+from groundstation.simulation.scenario import (
+    BatterySettings,
+    Fault,
+    MocapSettings,
+    PlantSettings,
+    Scenario,
+    Start,
+)
+from groundstation.training.identify import identify
+from models.arrays import Array, Vector3
+from models.attitude import tilt_and_heading
+from models.errors import InputError
+from models.model_file import make_model
+from models.vehicle import AIRFRAMES, Vehicle
+from onboard.flight.setup import FlightSetup
+from onboard.log.reader import FlightLog, read_log
+from onboard.missions.spec import Table
+from onboard.missions.trajectory import TABLE_STEP, Trajectory
+
+AIRBORNE_HEIGHT = 0.01
+MIN_AIRBORNE_POSES = 50
+EASE_DURATION = 2.0  # from rest into an imported path, and out of it
+MIN_SCORED_DURATION = 1.0
+LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
+# What the logged battery did to thrust is in the disturbance already.
+STEADY_BATTERY = BatterySettings(drain_v_per_min=0.0, thrust_loss_per_v=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    setup: FlightSetup
+    vehicle: Vehicle  # as identified from the log
+    scenario: Scenario
+    disturbance: Disturbance
+    # The logged error (n, 3), and the mission times at which to compare another flight with it.
+    logged_error: Array
+    scored: tuple[float, float]
+    notes: tuple[str, ...] = ()
+
+
+def reconstruct(log: FlightLog, variation: Variation) -> Reconstruction:
+    """The disturbance keeps its place in the mission, however long this take-off lasts."""
+    track = track_of_log(log)
+    rebuilt = _imported(track, variation) if log.imported else _flown(log, track, variation)
+    start = rebuilt.disturbance.start + _time_to_mission(rebuilt)
+    return replace(rebuilt, disturbance=replace(rebuilt.disturbance, start=start))
+
+
+def logged_conditions(path: Path) -> tuple[Scenario, Disturbance]:
+    """What a rig needs to play a log."""
+    log = read_log(path)
+    rebuilt = reconstruct(log, vary(log))
+    return rebuilt.scenario, rebuilt.disturbance
+
+
+def _time_to_mission(rebuilt: Reconstruction) -> float:
+    """From the motors' first spin, where a scenario's clock starts. A trial take-off tells."""
+    trial = structs.replace(rebuilt.scenario, clock="mission", faults=(Fault("stop", at=0.0),))
+    held = replace(rebuilt.disturbance, start=math.inf)
+    outputs = simulate(rebuilt.setup, trial, seed=0, external=held).outputs
+    spin = next((output.t for output in outputs if output.command.thrust > 0), 0.0)
+    begin = next((o.t - o.mission_time for o in outputs if o.mission_time is not None), spin)
+    return begin - spin - rebuilt.vehicle.delay
+
+
+def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction:
+    table = StepTable.of(log.steps, track)
+    mission = np.flatnonzero(np.isfinite(table.mission_time))
+    aloft = np.flatnonzero(track.position[:, 2] > track.position[:1, 2] + AIRBORNE_HEIGHT)
+    if len(aloft) < MIN_AIRBORNE_POSES or not len(mission):
+        raise InputError(
+            f"{log.path}: this flight never began its mission, so there is nothing to fly again; "
+            "give the log of one that did"
+        )
+    learned = float(table.thrust_scale[mission[0]])
+    prior = log.setup.vehicle
+    vehicle = identify([track], structs.replace(prior, thrust_scale=learned)).vehicle
+    airborne = track.cut(slice(aloft[0], aloft[-1] + 1), history=SETTLING_TIME)
+    x, y, floor = track.position[: max(aloft[0] // 2, 1)].mean(axis=0).tolist()
+    delays = [
+        frame.received - t
+        for step in log.steps
+        for frame, t in zip(step.input.poses, step.output.pose_times, strict=False)
+        if t is not None
+    ]
+    latency = log.config.mocap.latency_s
+    jitter = float(np.clip(np.mean(delays) - latency, 0.0, 0.02))
+    mocap = structs.replace(_mocap(airborne), delay_s=latency, jitter_s=jitter)
+    return Reconstruction(
+        variation.applied_to(log.setup),
+        vehicle,
+        _scenario(track, vehicle, (x, y, floor), mocap),
+        recover(airborne, vehicle, floor, float((table.t - table.mission_time)[mission[0]])),
+        table.mission_error,
+        (0.0, float(table.mission_time[mission[-1]])),
+    )
+
+
+def _imported(track: Track, variation: Variation) -> Reconstruction:
+    parts = airborne_stretches(track)
+    if not parts:
+        raise never_airborne(track)
+    part = max(parts, key=lambda part: part.path.duration)
+    flown, path = part.track, part.path
+    if path.duration < EASE_DURATION + MIN_SCORED_DURATION:
+        raise InputError(
+            f"{track.name}: its longest sound stretch lasts {path.duration:.1f} s, and "
+            f"{EASE_DURATION + MIN_SCORED_DURATION:g} s are needed; give a longer flight"
+        )
+    notes = [f"the longest sound stretch is flown again: {path.duration:.1f} s"]
+    if flown.reference is None:
+        notes.append("the log has no reference, so the mission is the flown path, smoothed")
+    vehicle, model = identify([track], variation.vehicle).vehicle, variation.model
+    if vehicle.hover_thrust * LEAST_THRUST_RESERVE > MAX_THRUST:
+        scale = AIRFRAMES[track.preset].vehicle().thrust_scale
+        notes.append(
+            f"the logged vehicle hovers at {vehicle.hover_thrust:.0%} thrust and a radio setpoint "
+            f"ends at {MAX_THRUST:.0%}, which is too little reserve; it flies with the thrust of "
+            f"the preset {track.preset} here"
+        )
+        flown = replace(flown, command=flown.command * [1, 1, vehicle.thrust_scale / scale])
+        vehicle = structs.replace(vehicle, thrust_scale=scale)
+        if model is not None:
+            stronger = structs.replace(model.vehicle, thrust_scale=scale)
+            model = make_model(stronger, model.inputs, model.gp, model.logs, model.id)
+
+    config = with_room_for(variation.config, [part])
+    mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
+    start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
+    # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
+    mission_start = float(flown.t[0]) - EASE_DURATION / 2
+    scored = (EASE_DURATION, path.duration)
+    within = (flown.t - mission_start >= scored[0]) & (flown.t - mission_start <= scored[1])
+    error = np.empty((0, 3)) if flown.reference is None else flown.position - flown.reference
+    return Reconstruction(
+        FlightSetup(config, mission, model, variation.controller),
+        vehicle,
+        _scenario(flown, vehicle, start, _mocap(flown)),
+        recover(flown, vehicle, start[2], mission_start),
+        error[within[: len(error)]],
+        scored,
+        tuple(notes),
+    )
+
+
+def _eased(path: Trajectory) -> Array:
+    """Rows of p(τ(t)), where the pace τ' rises from 0 to 1 at the start and falls at the end."""
+    times = np.arange(0.0, path.duration + EASE_DURATION, TABLE_STEP)
+    ramp = np.minimum(np.minimum(times, times[::-1]) / EASE_DURATION, 1.0)
+    pace = (ramp * ramp * (3 - 2 * ramp))[:, None]
+    position, velocity, acceleration = np.hsplit(
+        path.sample((np.cumsum(pace) - pace[:, 0] / 2) * TABLE_STEP), 3
+    )
+    pace_rate = np.gradient(pace, TABLE_STEP, axis=0)
+    return np.hstack([position, velocity * pace, acceleration * pace**2 + velocity * pace_rate])
+
+
+def _scenario(track: Track, vehicle: Vehicle, start: Vector3, mocap: MocapSettings) -> Scenario:
+    return Scenario(
+        start=Start(start, tilt_and_heading(track.quaternion[0].tolist())[2]),
+        plant=PlantSettings(vehicle=vehicle),
+        battery=STEADY_BATTERY,
+        mocap=mocap,
+    )
+
+
+def _mocap(track: Track) -> MocapSettings:
+    tilt = np.array([tilt_and_heading(row)[:2] for row in track.quaternion.tolist()])
+    return MocapSettings(
+        rate_hz=float(np.clip(1 / np.median(np.diff(track.t)), 20.0, 500.0)),
+        position_noise=_white_noise(track.position),
+        angle_noise_rad=_white_noise(tilt),
+    )
+
+
+def _white_noise(rows: Array) -> float:
+    """Third differences of white noise have √20 times its σ, and their median size is 0.6745σ."""
+    return float(np.median(np.abs(np.diff(rows, 3, axis=0))) / (0.6745 * 20**0.5))

@@ -1,0 +1,92 @@
+"""Logged inputs through the flight code again, and where its commands part from the logged ones."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import structs
+
+from groundstation.replay.step_table import StepTable
+from groundstation.replay.track_io import track_of_log
+from groundstation.replay.variation import Variation
+from models.arrays import Array, Vector3
+from models.errors import InputError
+from onboard.flight.flight import Flight
+from onboard.log.format import Step
+from onboard.log.reader import FlightLog
+
+TOLERANCE = 1e-9
+CHANNELS = ("roll", "pitch", "yaw_rate", "thrust")
+
+
+@dataclass(frozen=True)
+class Difference:
+    tick: int
+    t: float  # from the log's start
+    phase: str
+    position: Vector3 | None
+    logged: dict[str, float]
+    replayed: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    steps: list[Step]  # as replayed
+    table: StepTable  # of those steps
+    start: float
+    logged: Array  # (n, 4), in the order of `CHANNELS`
+    replayed: Array
+
+    @property
+    def differences(self) -> Array:
+        """A command that is not finite differs from any other by a large number."""
+        return np.nan_to_num(np.abs(self.replayed - self.logged), nan=1e9, posinf=1e9)
+
+    @property
+    def first_difference(self) -> Difference | None:
+        ticks = np.flatnonzero((self.differences > TOLERANCE).any(axis=1))
+        if not len(ticks):
+            return None
+        tick = int(ticks[0])
+        output = self.steps[tick].output
+        logged, replayed = (
+            dict(zip(CHANNELS, np.nan_to_num(rows[tick]).tolist(), strict=True))
+            for rows in (self.logged, self.replayed)
+        )
+        place = output.position if np.isfinite(output.position or np.nan).all() else None
+        return Difference(tick, output.t - self.start, output.phase, place, logged, replayed)
+
+
+def replay_log(log: FlightLog, variation: Variation) -> Replay:
+    track = track_of_log(log)
+    if log.imported:
+        # These need scipy.interpolate, which takes longer to import than a flight takes to replay.
+        from groundstation.replay.imported import never_airborne
+        from groundstation.replay.shadow import shadow
+
+        steps = shadow(track, variation)
+        if not steps:
+            raise never_airborne(track)
+        table, replayed = StepTable.of(steps, track), _commands(steps)
+        # An import has no yaw rate, so that channel cannot differ.
+        logged = np.insert(table.command, 2, replayed[:, 2], axis=1)
+        return Replay(steps, table, float(track.t[0]), logged, replayed)
+    flown = log.unbroken_steps
+    if not flown:
+        raise InputError(f"{log.path}: it holds no step to replay; give the log of a flight")
+    if variation.config.mpc.rate_hz != log.config.mpc.rate_hz:
+        raise InputError(
+            f"{log.path}: its inputs came at {log.config.mpc.rate_hz:g} Hz, so a replay cannot "
+            "change mpc.rate_hz; `dgpmpc whatif` can"
+        )
+    flight, steps = Flight(variation.applied_to(log.setup)), []
+    for step in flown:
+        began = time.perf_counter()
+        output = flight.step(step.input)
+        steps.append(structs.replace(step, output=output, step_seconds=time.perf_counter() - began))
+    table = StepTable.of(steps, track)
+    return Replay(steps, table, flown[0].input.t, _commands(flown), _commands(steps))
+
+
+def _commands(steps: list[Step]) -> Array:
+    return np.array([[getattr(step.output.command, name) for name in CHANNELS] for step in steps])

@@ -1,0 +1,55 @@
+"""Steps as CSV, in SI units and radians. What a step lacks is an empty cell."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from groundstation.replay.step_table import StepTable
+from models.files import write_atomic
+
+Columns = dict[str, Any]  # each a sequence with one cell a step
+VECTORS = ("reference", "position", "error", "residual")
+PREDICTIONS = ("long_mean", "long_std", "short_mean", "short_std")
+
+
+def step_columns(flight: str, table: StepTable, start: float) -> Columns:
+    events: list[list[str]] = [[] for _ in table.t]
+    for event in table.events:
+        events[min(int(np.searchsorted(table.t, event.t)), len(events) - 1)].append(event.name)
+    return {
+        "flight": [flight] * len(table.t),
+        "t": table.t - start,
+        "phase": table.phase,
+        "mission_time": table.mission_time,
+        **{
+            f"{name}_{axis}": column
+            for name in VECTORS + PREDICTIONS
+            for axis, column in zip("xyz", getattr(table, name).T, strict=True)
+        },
+        **dict(zip(("roll", "pitch", "thrust"), table.command.T, strict=True)),
+        "thrust_scale": table.thrust_scale,
+        "solver": table.status,
+        "step_seconds": table.step_seconds,
+        "events": [" ".join(names) for names in events],
+    }
+
+
+def write_csv(flights: Sequence[Columns], path: Path) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(flights[0])
+    for columns in flights:
+        writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
+    write_atomic(path, text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run text that starts so as a formula.
+        return f"'{value}" if value.startswith(tuple("=+-@\t\r")) else value
+    return float(value) if math.isfinite(value) else ""

@@ -1,0 +1,132 @@
+"""The panels of one flight."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from firmware_bridge.units import MAX_THRUST, to_degrees
+from groundstation.reports.drawing import (
+    BLUE,
+    FULL_WIDTH,
+    GREEN,
+    INK,
+    MUTED,
+    ORANGE,
+    RED,
+    SHADE,
+    legend_above,
+    new_figure,
+)
+from groundstation.reports.flights import ReportedFlight
+from groundstation.training.stretches import stretches
+from models.arrays import Array
+from models.vehicle import AIRFRAMES, GRAVITY
+from onboard.control.controller import MAX_COMMANDED_TILT
+
+MAX_VECTOR_POINTS = 3000  # longer series are drawn as pictures, which keeps the page small
+MAX_MARKS = 50
+LIMIT = {"color": RED, "linestyle": "--", "linewidth": 0.9}
+
+
+def path_figure(flight: ReportedFlight) -> Figure:
+    figure = new_figure(FULL_WIDTH, 3.5)
+    above, side = figure.subplots(1, 2, gridspec_kw={"wspace": 0.14})
+    reference = flight.table.reference[np.isfinite(flight.table.mission_time)]
+    for axes, up, title in ((above, 1, "From above"), (side, 2, "From the side")):
+        axes.plot(flight.path[:, 0], flight.path[:, up], color=BLUE, label="flown")
+        if np.isfinite(reference).any():
+            axes.plot(*reference[:, [0, up]].T, "--", color=INK, linewidth=0.9, label="reference")
+        axes.plot(flight.path[:1, 0], flight.path[:1, up], "o", color=GREEN, label="start")
+        axes.set(title=title, xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)")
+        axes.set_aspect("equal", adjustable="datalim")
+    legend_above(side)
+    return figure
+
+
+def error_figure(flight: ReportedFlight) -> Figure:
+    figure, (axes,) = _time_panels(flight, ["error (cm)"], 2.3)
+    for name, colour, error in zip("xyz", (BLUE, ORANGE, GREEN), flight.table.error.T, strict=True):
+        axes.plot(*_series(flight, 100 * error), color=colour, label=name)
+    legend_above(axes)
+    return figure
+
+
+def residual_figure(flight: ReportedFlight) -> Figure:
+    figure, panels = _time_panels(flight, [f"{name} (m/s²)" for name in "xyz"], 4.6)
+    table = flight.table
+    parts = (
+        ("long-term", BLUE, table.long_mean, table.long_std),
+        ("short-term", ORANGE, table.short_mean, table.short_std),
+    )
+    for axis, axes in enumerate(panels):
+        measured = _series(flight, table.residual[:, axis])
+        axes.plot(*measured, color=INK, linewidth=0.8, label="measured", zorder=3)
+        for label, colour, mean, std in parts:
+            t, middle = _series(flight, mean[:, axis])
+            _, spread = _series(flight, 1.96 * std[:, axis])
+            axes.plot(t, middle, color=colour, label=label)
+            axes.fill_between(t, middle - spread, middle + spread, color=colour, alpha=0.18, lw=0)
+    legend_above(panels[0])
+    return figure
+
+
+def command_figure(flight: ReportedFlight) -> Figure:
+    figure, (tilt, thrust) = _time_panels(flight, ["tilt (°)", "thrust (%)"], 3.3)
+    table, limits = flight.table, flight.config.limits
+    for column, name, colour in ((0, "roll", BLUE), (1, "pitch", ORANGE)):
+        tilt.plot(*_series(flight, to_degrees(table.command[:, column])), color=colour, label=name)
+    thrust.plot(*_series(flight, 100 * table.command[:, 2]), color=GREEN)
+    vehicle = flight.model.vehicle if flight.model else AIRFRAMES[flight.header.preset].vehicle()
+    # The limit is on the tilt that results, and the attitude loop gives less than it is asked for.
+    most_tilt = to_degrees(
+        math.asin(min(math.sin(limits.tilt_rad) / vehicle.attitude_gain, MAX_COMMANDED_TILT))
+    )
+    tilt.axhline(most_tilt, label="limit", **LIMIT)
+    tilt.axhline(-most_tilt, **LIMIT)
+    for multiple in (limits.thrust_min, limits.thrust_max):
+        share = np.minimum(multiple * GRAVITY / table.thrust_scale, MAX_THRUST)
+        thrust.plot(*_series(flight, 100 * share), **LIMIT)
+    legend_above(tilt)
+    return figure
+
+
+def step_time_figure(flight: ReportedFlight) -> Figure:
+    figure, (axes,) = _time_panels(flight, ["step (ms)"], 1.9)
+    milliseconds = 1e3 * flight.table.step_seconds
+    axes.plot(*_series(flight, milliseconds), color=BLUE, linewidth=0.9, label="step time")
+    period = 1e3 / flight.config.mpc.rate_hz
+    if milliseconds.max() > period / 4:
+        axes.axhline(period, label="period", **LIMIT)
+    axes.set_ylim(bottom=0)
+    legend_above(axes)
+    return figure
+
+
+def _time_panels(flight: ReportedFlight, labels: list[str], height: float) -> tuple[Figure, Any]:
+    """Stacked axes over the whole flight, shaded outside the mission, with events as lines."""
+    figure, t = new_figure(FULL_WIDTH, height), flight.t
+    panels = figure.subplots(len(labels), sharex=True, squeeze=False, gridspec_kw={"hspace": 0.1})
+    outside = stretches(np.isnan(flight.table.mission_time))[:MAX_MARKS]
+    alarms = [event.t - flight.start for event in flight.table.events if event.cure][:MAX_MARKS]
+    for axes, label in zip(panels[:, 0], labels, strict=True):
+        for start, stop in outside:
+            axes.axvspan(t[start], t[min(stop, len(t) - 1)], color=SHADE, lw=0, zorder=0)
+        if alarms:
+            axes.vlines(alarms, 0, 1, MUTED, ":", lw=1, transform=axes.get_xaxis_transform())
+        axes.set(xlim=(t[0], t[-1]), ylabel=label)
+        axes.yaxis.set_label_coords(-0.045, 0.5)
+        axes.locator_params("y", nbins=4)
+        if len(t) > MAX_VECTOR_POINTS:
+            axes.set_rasterization_zorder(3.5)
+    panels[-1, 0].set_xlabel("time (s)")
+    return figure, panels[:, 0]
+
+
+def _series(flight: ReportedFlight, values: Array) -> tuple[Array, Array]:
+    """The known values and their times, with a break wherever over half a second is missing."""
+    known = np.isfinite(values)
+    t, values = flight.t[known], values[known]
+    gaps = np.flatnonzero(np.diff(t) > 0.5) + 1
+    return np.insert(t, gaps, t[gaps]), np.insert(values, gaps, np.nan)

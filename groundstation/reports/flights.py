@@ -1,0 +1,93 @@
+"""What a report knows of each flight."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from groundstation.replay.shadow import shadow
+from groundstation.replay.step_table import StepTable, rms
+from groundstation.replay.track_io import track_of_log
+from groundstation.replay.variation import vary
+from models.arrays import Array
+from models.model import Model
+from onboard.config import Config
+from onboard.log.format import Header
+from onboard.log.reader import read_log
+
+PATH_POINTS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class ReportedFlight:
+    name: str
+    header: Header
+    config: Config
+    model: Model | None
+    mission: str
+    outcome: str
+    table: StepTable
+    start: float
+    path: Array  # (n, 3) as measured, on the ground too
+    warnings: list[str]
+
+    @property
+    def imported(self) -> bool:
+        return self.header.source == "import"
+
+    @property
+    def t(self) -> Array:
+        return self.table.t - self.start
+
+    @property
+    def rmse(self) -> float | None:
+        return rms(self.table.mission_error)
+
+    @property
+    def worst_error(self) -> float | None:
+        lengths = np.linalg.norm(self.table.mission_error, axis=1)
+        return None if self.rmse is None else float(np.nanmax(lengths))
+
+    @property
+    def residuals(self) -> tuple[float | None, ...]:
+        """RMS in the mission: measured, less the long-term part, and less both parts."""
+        table = self.table
+        parts = (0.0, table.long_mean, table.long_mean + table.short_mean)
+        return tuple(rms((table.residual - p)[np.isfinite(table.mission_time)]) for p in parts)
+
+    @property
+    def step_ms(self) -> Array:
+        """Of the steps that ran the MPC."""
+        return 1e3 * self.table.step_seconds[np.array(self.table.status) != "not_run"]
+
+    @property
+    def solver_counts(self) -> dict[str, int]:
+        return Counter(status for status in self.table.status if status != "not_run")
+
+
+def load_flight(path: Path, model_for_imports: Path | None) -> ReportedFlight:
+    """An imported flight has no steps of its own, so the controller rides along to make them."""
+    log = read_log(path)
+    track = track_of_log(log)
+    if log.imported:
+        variation = vary(log, model_for_imports)
+        steps, model, outcome = shadow(track, variation), variation.model, "imported"
+        start = float(track.t[0]) if len(track.t) else 0.0
+    else:
+        steps, model = log.steps, log.model
+        outcome = (steps[-1].output.outcome if steps else None) or "unfinished"
+        start = steps[0].input.t if steps else 0.0
+    places = track.position[(np.abs(track.position) < 1e4).all(axis=1)]
+    return ReportedFlight(
+        name=path.name,
+        header=log.header,
+        config=log.config,
+        model=model,
+        mission=str((log.header.mission or {}).get("name", "")),
+        outcome=outcome,
+        table=StepTable.of(steps, track),
+        start=start,
+        path=places[:: len(places) // PATH_POINTS + 1],
+        warnings=log.warnings,
+    )
