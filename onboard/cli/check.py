@@ -1,0 +1,52 @@
+"""`dgpmpc-onboard check`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from onboard.cli.dispatch import JsonFlag
+from onboard.config.control import ControllerKind
+
+TILT_HELP = (
+    "Check the rigid body's axes by a guided tilt by hand.  "
+    "[default: at a terminal, unless the vehicle is a rig]"
+)
+
+
+def check(
+    config: Annotated[Path, typer.Option(help="The configuration.")],
+    mission: Annotated[Path | None, typer.Option(help="Check this mission too.")] = None,
+    model: Annotated[Path | None, typer.Option(help="Check with this model.")] = None,
+    controller: Annotated[ControllerKind, typer.Option(help="The controller to time.")] = "dual",
+    tilt: Annotated[bool | None, typer.Option("--tilt/--no-tilt", help=TILT_HELP)] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Run the pre-flight checks alone, with the motors off. Exits with 1 if one fails.
+
+    Example: dgpmpc-onboard check --config config.toml --tilt
+    """
+    from onboard import loop
+    from onboard.cli.setup_files import load_setup
+    from onboard.cli.terminal import conclude, narration, requests_from_signals
+    from onboard.flight_lock import exclusive_use
+    from onboard.timing import time_controller
+
+    setup = load_setup(config, mission, model, controller)
+    uri = setup.config.link.uri
+    if tilt is None:
+        tilt = os.isatty(0) and not uri.startswith("udp://")
+    with exclusive_use(uri), narration() as on_step:
+        timing = time_controller(setup.config, setup.model, controller)
+        if timing.fits:
+            result = loop.check(setup, tilt, requests_from_signals(), on_step)
+        else:
+            result = loop.FlightResult("refused", timing.cause, timing.cure)
+
+    passed = result.outcome == "completed"
+    lines = [f"Ready to fly. The controller leaves {timing.share_left:.0%} of its period."]
+    if not tilt:
+        lines.append("The rigid body's axes were not checked: use --tilt before a first flight.")
+    figures = {"axes_checked": tilt and passed, "share_left": timing.share_left}
+    conclude(result, figures, lines if passed else [], json)

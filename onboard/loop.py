@@ -1,0 +1,116 @@
+"""One flight in real time: inputs from the links, the step function, commands and the log."""
+
+import math
+import time
+import traceback
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from onboard.flight.flight import Flight
+from onboard.flight.records import Event, Outcome, StepInput, StepOutput
+from onboard.flight.setup import FlightSetup
+from onboard.links import Links, Requests
+from onboard.log.writer import FlightLogWriter
+from onboard.scheduling import no_garbage_collection, real_time_priority
+from onboard.supervisor.conditions import Condition
+
+__all__ = ["FlightResult", "Requests", "check", "fly"]
+
+PRIORITY = 20
+
+# Gets each step's output, its input and how long it took. It runs in the loop, so it must be quick.
+OnStep = Callable[[StepOutput, StepInput, float], None]
+
+
+@dataclass
+class FlightResult:
+    outcome: Outcome = "aborted"
+    cause: str = ""  # what refused the flight or first cut it short
+    cure: str = ""
+    log_loss: str | None = None
+    events: list[Event] = field(default_factory=list)
+    missed_deadlines: int = 0
+    # For each step in the air, seconds from its start, and from its newest pose, to its command.
+    step_seconds: "array[float]" = field(default_factory=lambda: array("f"))
+    latencies: "array[float]" = field(default_factory=lambda: array("f"))
+    mission_errors: "array[float]" = field(default_factory=lambda: array("f"))
+
+    @property
+    def rmse_m(self) -> float | None:
+        """From the estimate to the reference, during the mission."""
+        errors = self.mission_errors
+        return math.sqrt(sum(error**2 for error in errors) / len(errors)) if errors else None
+
+    def record(self, output: StepOutput, step: StepInput, seconds: float) -> None:
+        self.events += output.events
+        self.missed_deadlines += step.missed_deadline
+        if output.reference and output.position and output.pose_age is not None:
+            self.step_seconds.append(seconds)
+            self.latencies.append(output.pose_age + seconds)
+            if output.phase == "mission":
+                self.mission_errors.append(math.dist(output.position, output.reference))
+
+
+def fly(
+    setup: FlightSetup, log_path: Path | None, requests: Requests, on_step: OnStep | None = None
+) -> FlightResult:
+    """Connect, check, fly, land and shut down. It raises only before the motors can spin."""
+    flight = Flight(setup)
+    if log_path is None:
+        return _run(flight, setup, None, requests, on_step)
+    log = FlightLogWriter(log_path, setup, "flight")
+    try:
+        result = _run(flight, setup, log, requests, on_step)
+    finally:
+        loss = log.close()
+    result.log_loss = loss
+    return result
+
+
+def check(
+    setup: FlightSetup, hand_tilt: bool, requests: Requests, on_step: OnStep | None = None
+) -> FlightResult:
+    """The pre-flight checks alone. The vehicle is never armed."""
+    return _run(Flight(setup, check_only=True, hand_tilt=hand_tilt), setup, None, requests, on_step)
+
+
+def _run(
+    flight: Flight,
+    setup: FlightSetup,
+    log: FlightLogWriter | None,
+    requests: Requests,
+    on_step: OnStep | None,
+) -> FlightResult:
+    result = FlightResult()
+    with (
+        real_time_priority(PRIORITY),
+        no_garbage_collection(),
+        Links(setup.config, requests) as links,
+    ):
+        try:
+            for step in links.inputs():
+                output = flight.step(step)
+                links.sender.send(output.command, output.failsafe, arm=output.phase == "takeoff")
+                seconds = time.monotonic() - step.t
+                if log:
+                    log.write_step(step, output, seconds)
+                result.record(output, step, seconds)
+                if on_step:
+                    on_step(output, step, seconds)
+                if output.outcome:
+                    result.outcome = output.outcome
+                    break
+        except Exception as error:  # closing the links flies the failsafe
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            result.cause = (
+                f"the control loop raised {error!r} at {Path(place.filename).name}:{place.lineno}"
+            )
+            result.cure = "this is a bug in dgpmpc: please report it, with the log"
+            return result
+    if cause := flight.cause:
+        result.cause, result.cure = cause.cause, cause.cure
+        if cause.name == Condition.NO_POSES and links.poses.last_rejection:
+            result.cause += f" (the last was refused because {links.poses.last_rejection})"
+    return result
