@@ -24,3 +24,4 @@ class Model:
     gp: SparseGP
     logs: tuple[LogSource, ...] = ()
     parent: str | None = None
+    observer_gain: float | None = None  # the best on the training flights, for `evaluate`
