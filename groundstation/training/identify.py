@@ -41,6 +41,7 @@ BOUNDS = {
 # Cosines up to 5 Hz. The constant is left out: it holds trim, steady wind and the battery's state.
 COSINES = dct(np.eye(WINDOW), axis=0, norm="ortho")[1:21]
 MIN_TILT_EXPLAINED = 0.5
+GUSTY_TILT = 0.02  # rad: errors below this contradict nothing
 WIND_FEATURES = 60
 
 
@@ -86,6 +87,30 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     flights = np.full(len(tracks), vehicle.thrust_scale)
     flights[windows.flight] = np.clip(scales, *BOUNDS["thrust_scale"])
     return Identification(vehicle, tuple(told), tuple(flights.tolist()))
+
+
+def contradiction(track: Track, preset: Vehicle) -> str:
+    """How `track` defies physics by more than any wind or tuning could explain, or else ""."""
+    windows = cut_windows([track])
+    if windows is None:
+        return ""
+
+    def swing(signal: Array) -> float:
+        """The RMS, below 1.5 Hz and without each window's mean."""
+        return float(np.sqrt(((COSINES[:6] @ signal) ** 2).sum() / signal.size))
+
+    tilt, acceleration = windows.body_z[..., :2], windows.acceleration[..., :2]
+    pushed = acceleration + preset.drag_horizontal * windows.velocity[..., :2]
+    for measured, expected, cause in (
+        (tilt, _tilt(windows, preset), "its attitude does not follow its commands"),
+        (pushed / GRAVITY, tilt, "its motion does not follow its attitude"),
+    ):
+        if swing(measured - expected) > max(swing(measured), swing(expected), GUSTY_TILT):
+            return cause
+    scale = float(np.median(_window_scales(windows, preset)))
+    if not 0.5 <= scale / preset.thrust_scale <= 2.0:
+        return f"its thrust scale of {scale:.1f} m/s² is far from the preset's"
+    return ""
 
 
 def _with(vehicle: Vehicle, values: dict[str, float]) -> Vehicle:

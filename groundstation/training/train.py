@@ -10,17 +10,19 @@ from msgspec.structs import replace
 from groundstation.replay.track import Track
 from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
-from groundstation.training.residuals import Samples, residual_samples
+from groundstation.training.rollout import Rollouts, roll_out
 from groundstation.training.stretches import runs
 from models.errors import InputError
 from models.gp_inputs import DEFAULT_INPUTS, InputName, input_columns, typical_lengthscales
 from models.model import LogSource, Model
 from models.model_file import make_model
 from models.vehicle import AIRFRAMES
+from onboard.config.control import EstimatorConfig
 
 DEFAULT_INDUCING = 40
-PERIOD = 0.1
 RUN = 20  # samples whose noise is taken as correlated
+OBSERVER_GAINS = np.geomspace(0.02, 1.0, 30).round(3)
+DEFAULT_ESTIMATOR = EstimatorConfig()
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ def train(
     previous: Model | None = None,
     inducing: int | None = None,
     inputs: Sequence[InputName] | None = None,
+    estimator: EstimatorConfig = DEFAULT_ESTIMATOR,
 ) -> TrainResult:
     """`previous` is where the search starts, and gives whatever is not set or cannot be told."""
     started = time.perf_counter()
@@ -47,26 +50,48 @@ def train(
     found = identify(tracks, previous.vehicle if previous else AIRFRAMES[preset].vehicle())
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
-    flights = [
-        residual_samples(track, replace(found.vehicle, thrust_scale=scale), PERIOD)
-        for track, scale in zip(tracks, found.thrust_scales, strict=True)
-    ]
-    rows = [runs(np.diff(flight.t) < 1.5 * PERIOD, RUN) for flight in flights]
-    if not any(len(part) for part in rows):
-        raise _nothing_to_learn(tracks)
-    parts: list[tuple[Samples, np.ndarray]] = list(zip(flights, rows, strict=True))
+    parts, sources = [], []
+    for track, scale in zip(tracks, found.thrust_scales, strict=True):
+        rollouts = roll_out(track, replace(found.vehicle, thrust_scale=scale), estimator)
+        if long_enough := [part for part in rollouts if len(part.t) >= RUN]:
+            parts += long_enough
+            sources.append(LogSource(track.name, track.sha256))
+    if not parts:
+        raise too_little_flight(tracks, "learn from")
+    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
     fit = fit_gp(
-        np.concatenate([flight.inputs[:, input_columns(names)][part] for flight, part in parts]),
-        np.concatenate([flight.residual[part] for flight, part in parts]),
+        np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
+        np.concatenate([part.residual for part in parts])[rows],
         count,
         typical_lengthscales(names),
         previous.gp if previous and previous.inputs == names else None,
     )
 
-    sources = [LogSource(track.name, track.sha256) for track in tracks]
-    model = make_model(found.vehicle, names, fit.gp, sources, previous.id if previous else None)
-    samples = sum(len(np.unique(part)) for part in rows)
-    return TrainResult(model, samples, time.perf_counter() - started, fit.elbo, found.told)
+    model = make_model(
+        found.vehicle,
+        names,
+        fit.gp,
+        sources,
+        previous.id if previous else None,
+    )
+    seconds = time.perf_counter() - started
+    return TrainResult(model, len(np.unique(rows)), seconds, fit.elbo, found.told)
+
+
+def best_observer_gain(parts: Sequence[Rollouts]) -> float | None:
+    """The steady gain with which the constant-disturbance observer predicts these flights best."""
+    if not any(part.scored.any() for part in parts):
+        return None
+    costs = np.zeros(len(OBSERVER_GAINS))
+    for part in parts:
+        estimates = np.empty((len(part.t), len(OBSERVER_GAINS), 3))
+        estimate = np.zeros(estimates.shape[1:])
+        for step, residual in enumerate(part.residual):
+            gains = np.maximum(OBSERVER_GAINS, 1 / (step + 1))[:, None]
+            estimate = estimates[step] = estimate + gains * (residual - estimate)
+        errors = part.miss[:, None] - part.effect.sum(axis=0) * estimates
+        costs += (errors[part.scored] ** 2).sum(axis=(0, 2))
+    return float(OBSERVER_GAINS[costs.argmin()])
 
 
 def common_preset(tracks: Sequence[Track], model: Model | None) -> str:
@@ -85,9 +110,9 @@ def common_preset(tracks: Sequence[Track], model: Model | None) -> str:
     return preset
 
 
-def _nothing_to_learn(tracks: Sequence[Track]) -> InputError:
+def too_little_flight(tracks: Sequence[Track], purpose: str) -> InputError:
     names = ", ".join(track.name for track in tracks[:5]) + (", ..." if len(tracks) > 5 else "")
     return InputError(
-        f"{names}: no {RUN * PERIOD:g} s of sound flight in a row to learn from; time on the "
-        "ground and faults do not count. Give the log of a longer flight"
+        f"{names}: nothing to {purpose}, as that takes about 3 s of sound flight in a row; time on "
+        "the ground and faults do not count. Give the log of a longer flight"
     )

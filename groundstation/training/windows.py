@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from groundstation.replay.track import Track
-from groundstation.training.stretches import Rows, runs, stretches
+from groundstation.replay.track_io import interpolate
+from groundstation.training.stepping import usable_stretches
+from groundstation.training.stretches import Rows, runs
 from models.arrays import Array, Mask
 
 STEP = 0.02
 WINDOW = 100  # steps
 HISTORY = 40  # steps of sound commands that must precede a window
-MAX_POSE_GAP = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,9 @@ def cut_windows(tracks: Sequence[Track]) -> Windows | None:
     """None if no flight has a usable stretch that is long enough."""
     signals, joins, flights = [], [], []
     for number, track in enumerate(tracks):
-        for start, stop in stretches(track.usable):
-            if track.t[stop - 1] - track.t[start] > (HISTORY + WINDOW + 2) * STEP:
-                signal, joined = _resample(track, slice(start, stop))
+        for poses in usable_stretches(track):
+            if np.ptp(track.t[poses]) > (HISTORY + WINDOW + 2) * STEP:
+                signal, joined = _resample(track, poses)
                 signals.append(signal)
                 joins.append(joined)
                 flights.append(np.full(len(signal), number))
@@ -47,30 +48,33 @@ def cut_windows(tracks: Sequence[Track]) -> Windows | None:
     return Windows(flight, rows, commands, *(signal[rows] for signal in measured))
 
 
+def mean_commands(track: Track, edges: Array) -> Array:
+    """Commanded forward tilt, leftward tilt and thrust, averaged between `edges` (..., n + 1)."""
+    first, last = np.searchsorted(track.command_t, [edges.min(), edges.max()])
+    sent = slice(max(first - 1, 0), last + 1)
+    roll, pitch, thrust = track.command[sent].T
+    held = np.column_stack([np.sin(pitch) * np.cos(roll), -np.sin(roll), thrust])
+    times = np.append(track.command_t[sent], max(track.command_t[sent][-1], edges.max()) + STEP)
+    integral = np.vstack([np.zeros(3), np.cumsum(held * np.diff(times)[:, None], axis=0)])
+    at_edges = interpolate(edges.ravel(), times, integral).reshape(*edges.shape, 3)
+    return np.diff(at_edges, axis=-2) / np.diff(edges)[..., None]
+
+
 def _resample(track: Track, poses: slice) -> tuple[Array, Mask]:
     t = track.t[poses]
     grid = np.arange(t[0], t[-1], STEP)
     axes = Rotation.from_quat(track.quaternion[poses]).as_matrix()
-    position, body_z = _at(grid, t, track.position[poses]), _at(grid, t, axes[:, :, 2])
+    position = interpolate(grid, t, track.position[poses])
+    velocity = np.gradient(position, STEP, axis=0)
     acceleration = np.zeros_like(position)
     acceleration[1:-1] = np.diff(position, 2, axis=0) / STEP**2
+    body_z = interpolate(grid, t, axes[:, :, 2])
 
-    first, last = np.searchsorted(track.command_t, [t[0], t[-1]])
-    sent = slice(max(first - 1, 0), last + 1)
-    command_t, (roll, pitch, thrust) = track.command_t[sent], track.command[sent].T
-    heading = np.interp(command_t, t, np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0])))
-    wanted = Rotation.from_euler("xyz", np.column_stack([roll, pitch, heading])).as_matrix()
-    held = np.column_stack([wanted[:, :2, 2], thrust])
-    edges = np.append(command_t, max(command_t[-1], t[-1]) + STEP)
-    integral = np.vstack([np.zeros(3), np.cumsum(held * np.diff(edges)[:, None], axis=0)])
-    commands = (_at(grid, edges, integral) - _at(grid - STEP, edges, integral)) / STEP
+    forward, left, thrust = mean_commands(track, np.append(t[0] - STEP, grid)).T
+    heading = np.interp(grid, t, np.unwrap(np.arctan2(axes[:, 1, 0], axes[:, 0, 0])))
+    tilt = (forward + 1j * left) * np.exp(1j * heading)
+    commands = np.column_stack([tilt.real, tilt.imag, thrust])
 
-    after = np.searchsorted(t, grid, side="right").clip(1, len(t) - 1)
-    joined = (t[after] - t[after - 1] <= MAX_POSE_GAP) & (grid > command_t[0] + HISTORY * STEP)
-    joined[:HISTORY] = joined[-2:] = False
-    velocity = np.gradient(position, STEP, axis=0)
+    joined = grid > max(t[0], track.command_t[0]) + HISTORY * STEP
+    joined[-2:] = False
     return np.hstack([commands, position, velocity, acceleration, body_z]), joined
-
-
-def _at(times: Array, known_t: Array, columns: Array) -> Array:
-    return np.column_stack([np.interp(times, known_t, column) for column in columns.T])

@@ -1,0 +1,127 @@
+"""`dgpmpc train`."""
+
+from pathlib import Path
+from typing import Annotated, cast, get_args
+
+import typer
+
+from models.errors import InputError
+from models.gp_inputs import InputName
+from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
+from onboard.text.decoding import quoted
+
+MAX_INDUCING = 300
+INPUT_NAMES = get_args(InputName)
+# An imported flight has no configuration. Its residual is mostly the vehicle's, not the room's.
+IMPORTED_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
+UNITS = {
+    "thrust_scale": "m/s²",
+    "attitude_gain": "",
+    "attitude_lag": "s",
+    "attitude_damping": "",
+    "thrust_lag": "s",
+    "delay": "s",
+    "drag_horizontal": "1/s",
+    "drag_vertical": "1/s",
+}
+
+
+def train(
+    logs: Annotated[list[Path], typer.Argument(help="All the flight logs so far, oldest first.")],
+    out: Annotated[Path, typer.Option(help="The model file to write.")],
+    start: Annotated[
+        Path | None, typer.Option("--from", help="An earlier model to start the search from.")
+    ] = None,
+    inducing: Annotated[
+        int | None,
+        typer.Option(min=1, max=MAX_INDUCING, help="Pseudo inputs: as in --from, or else 40."),
+    ] = None,
+    inputs: Annotated[
+        str | None, typer.Option(help=f"The GP's inputs, with commas: {', '.join(INPUT_NAMES)}.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Identify the vehicle and fit the long-term GP to flight logs.
+
+    Example: dgpmpc train explore.mcap mission1.mcap --from room0.model --out room1.model
+    """
+    import msgspec
+
+    from groundstation.training import train as training
+    from groundstation.training.flights import load_flights
+    from models.model_file import load_model, save_model
+
+    names = None if inputs is None else _input_names(inputs)
+    _refuse_to_replace_a_log(out)
+    flights = load_flights(logs)
+    tracks, warnings = [flight.track for flight in flights], []
+    previous = None if start is None else load_model(start, tracks[0].preset)
+    flown = [flight.config for flight in flights if not flight.imported]
+    if names is None and previous is None:
+        names = flown[-1].gp.inputs if flown else IMPORTED_INPUTS
+    stderr.print(f"training on {len(tracks)} flight(s)")
+    estimator = (flown[-1] if flown else flights[-1].config).estimator
+    result = training.train(
+        tracks, previous=previous, inducing=inducing, inputs=names, estimator=estimator
+    )
+    model = result.model
+    save_model(model, out)
+
+    used = {log.sha256 for log in model.logs}
+    warnings += [
+        f"{t.name}: too little sound flight; left out" for t in tracks if t.sha256 not in used
+    ]
+    if previous and (missing := sum(log.sha256 not in used for log in previous.logs)):
+        warnings.append(
+            f"{missing} log(s) of {start} were not given, so what only they showed is not in the "
+            "new map; give them too to keep it"
+        )
+    for warning in warnings:
+        stderr.print(f"warning: {warning}")
+    if as_json:
+        print_json(
+            {
+                "samples": result.samples,
+                "seconds": result.seconds,
+                "elbo": result.elbo,
+                "model": model.id,
+                "inducing": len(model.gp.inducing),
+                "inputs": model.inputs,
+                "vehicle": msgspec.to_builtins(model.vehicle),
+                "identified": result.identified,
+                "observer_gain": model.observer_gain,
+                "warnings": warnings,
+            }
+        )
+        return
+    for name, unit in UNITS.items():
+        note = "" if name in result.identified else "kept: the flights cannot tell"
+        stdout.print(f"{name:17}{getattr(model.vehicle, name):7.3f} {unit:5}{note}".rstrip())
+    stdout.print(
+        f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
+        f"{', '.join(model.inputs)}; bound {result.elbo:.1f}; {result.seconds:.2f} s"
+    )
+    stdout.print(f"model {model.id}: {out}")
+
+
+def _input_names(text: str) -> tuple[InputName, ...]:
+    names = [name.strip().lower() for name in text.split(",")]
+    if not set(names) <= set(INPUT_NAMES) or len(set(names)) < len(names):
+        raise InputError(
+            f"--inputs {quoted(text)}: choose from {', '.join(INPUT_NAMES)}, each at most once, "
+            "as in --inputs position,velocity"
+        )
+    return cast(tuple[InputName, ...], tuple(names))
+
+
+def _refuse_to_replace_a_log(out: Path) -> None:
+    """`--out *.mcap` is an easy slip, and a flight cannot be flown again."""
+    try:
+        if not out.is_file():
+            return
+        with out.open("rb") as file:
+            start = file.read(5)
+    except OSError:
+        return
+    if start == b"\x89MCAP":
+        raise InputError(f"{out}: this is a flight log; give --out the name of a model file")

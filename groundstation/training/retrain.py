@@ -1,0 +1,88 @@
+"""A candidate model from all flights so far, at a bounded cost, and whether it may fly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from groundstation.training.gate import flies_stably, predicts_better
+from groundstation.training.pieces import Piece, pieces_of, tracks_of
+from groundstation.training.sample import bounded_sample
+from groundstation.training.train import train
+from models.errors import InputError
+from models.model import LogSource, Model
+from models.model_file import make_model
+from models.vehicle import AIRFRAMES
+from onboard.config import Config
+
+HELD_OUT_EVERY = 4
+MAX_HELD_OUT = 6
+MAX_LOGS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    promote: bool
+    reasons: tuple[str, ...]
+
+
+def retrain_candidate(
+    log_paths: Sequence[Path], current: Model | None, config: Config, cache_dir: Path
+) -> tuple[Model | None, Verdict]:
+    """`log_paths` are oldest first. The candidate is None if there is nothing new to learn from.
+
+    Time is held out only from flights that `current` has not seen. A candidate that predicts it
+    better is fitted again with that time, and the result is what the simulation flies.
+    """
+    pieces, notes = _sound_pieces(log_paths, config.vehicle.preset, cache_dir)
+    known = {log.sha256 for log in current.logs} if current else set()
+    new = [piece for piece in pieces if piece.log.source.sha256 not in known]
+    if not new or len(pieces) < 2:
+        reason = "there is too little new, sound flight to train on; fly a mission of 10 s or more"
+        return None, Verdict(False, (reason, *notes))
+    held_out = (new[1::HELD_OUT_EVERY] or new)[-MAX_HELD_OUT:]
+    sample = bounded_sample(pieces)
+    sources = list(dict.fromkeys(piece.log.source for piece in pieces))
+
+    candidate = _train([p for p in sample if p not in held_out], sources, current, config)
+    findings = [predicts_better(candidate, current, held_out, pieces, config)]
+    if findings[0].passed:
+        candidate = _train(sample, sources, current, config)
+        trusted = current.vehicle if current else AIRFRAMES[config.vehicle.preset].vehicle()
+        findings.append(flies_stably(candidate, trusted, config))
+    reasons = (*(finding.reason for finding in findings), *notes)
+    return candidate, Verdict(all(finding.passed for finding in findings), reasons)
+
+
+def _sound_pieces(
+    log_paths: Sequence[Path], preset: str, cache_dir: Path
+) -> tuple[list[Piece], list[str]]:
+    """The pieces of each distinct log of this vehicle, and why the others are left out."""
+    by_log: dict[str, list[Piece]] = {}
+    problems = []
+    for path in log_paths:
+        try:
+            pieces = pieces_of(path, cache_dir)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        log = pieces[0].log
+        if log.preset == preset:
+            by_log.setdefault(log.source.sha256, pieces)
+        else:
+            problems.append(f"{path.name}: a flight of the vehicle {log.preset!r}, not {preset!r}")
+    notes = [f"left out {problem}" for problem in problems[-MAX_LOGS_NAMED:]]
+    if len(problems) > MAX_LOGS_NAMED:
+        notes.append(f"left out {len(problems) - MAX_LOGS_NAMED} older log(s) too")
+    return [piece for pieces in by_log.values() for piece in pieces], notes
+
+
+def _train(
+    sample: Sequence[Piece], sources: Sequence[LogSource], current: Model | None, config: Config
+) -> Model:
+    """The model names every log that was sampled from, so that none counts as new again."""
+    model = train(
+        tracks_of(sample), previous=current, inputs=config.gp.inputs, estimator=config.estimator
+    ).model
+    return make_model(
+        model.vehicle, model.inputs, model.gp, sources, model.parent, model.observer_gain
+    )
