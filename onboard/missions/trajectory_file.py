@@ -12,15 +12,15 @@ from onboard.text.table import Table, find_table
 from onboard.text.toml_file import convert_table
 
 MAX_TRAJECTORY_BYTES = 10_000_000
-_POLYNOMIAL_COLUMNS = (
+POLYNOMIAL_COLUMNS = (
     "duration",
     *(f"{axis}^{power}" for axis in "xyz" for power in range(spec.POLYNOMIAL_TERMS)),
 )
-_WAYPOINT_COLUMNS = ("x[m]", "y[m]", "z[m]", "t[s]")
+WAYPOINT_COLUMNS = ("x[m]", "y[m]", "z[m]", "t[s]")
 
 
 def find_trajectory_table(path: Path) -> Table | None:
-    return find_table(path, _POLYNOMIAL_COLUMNS + _WAYPOINT_COLUMNS, MAX_TRAJECTORY_BYTES)
+    return find_table(path, POLYNOMIAL_COLUMNS + WAYPOINT_COLUMNS, MAX_TRAJECTORY_BYTES)
 
 
 def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.Piece, ...]:
@@ -36,7 +36,7 @@ def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.Piece, 
         return _waypoint_pieces(table, vehicle_id)
     if table.has(f"x^{spec.POLYNOMIAL_TERMS}"):
         raise InputError(f"{path}: the polynomials are above degree 7; export them at degree 7")
-    values, lines = _whole_rows(table, _POLYNOMIAL_COLUMNS)
+    values, lines = _whole_rows(table, POLYNOMIAL_COLUMNS)
     return tuple(
         convert_table(
             {"duration_s": row[0], "x": row[1:9], "y": row[9:17], "z": row[17:25]},
@@ -48,7 +48,7 @@ def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.Piece, 
 
 
 def _waypoint_pieces(table: Table, vehicle_id: int | None) -> tuple[spec.Piece, ...]:
-    values, _ = _whole_rows(table, _WAYPOINT_COLUMNS + (("id",) if table.has("id") else ()))
+    values, _ = _whole_rows(table, WAYPOINT_COLUMNS + (("id",) if table.has("id") else ()))
     if table.has("id"):
         ids = np.unique(values[:, 4]).tolist()
         if vehicle_id not in ids and (vehicle_id is not None or len(ids) > 1):

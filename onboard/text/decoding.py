@@ -44,8 +44,13 @@ def encoding_of(head: bytes) -> str:
 
 
 def quoted(text: str, limit: int = 60) -> str:
-    """`text` for a message: short, and with no control character that a terminal would obey."""
+    """`text` for a message: short, in quotes, with control characters spelt out."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def printable(text: str) -> str:
+    """`text` with no control character that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def read_head(path: Path, limit_bytes: int) -> bytes:

@@ -1,0 +1,93 @@
+"""Poses and commands that were stamped on different clocks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from groundstation.importers.conventions import CLEAR_CORRELATION, NO_CORRELATION
+from groundstation.importers.recording import FILTER_REACH, Recording
+from groundstation.importers.series import Series, correlation, rate_of, size, variation
+from models.arrays import Array, Mask
+
+STEADY_SKEW = 0.05  # over a whole flight, sound recordings are within 25 ms
+PASSING_SKEW = 0.1  # within a window, the radio's queue alone makes up to 90 ms
+WINDOW = 3.0
+LAGS = np.arange(-200, 201) * 0.005
+CLEAR_TURN_RATE = 0.05  # rad/s
+SAME_MOTION = 0.7  # as a correlation
+RESPONSE_TIMES = (-0.02, 0.3)  # what lag and delay can add up to
+CLEAR_TILT = 0.02
+
+
+def correct_skew(flight: Recording, flying: Mask, warnings: list[str]) -> tuple[Recording, Mask]:
+    """Move onboard data onto the poses' clock; mark where one shift does not fit.
+
+    The vehicle's own attitude, from its gyroscope, turns with the poses but is stamped like the
+    commands. Its position would not do: it is fed from the poses, and shares their delay.
+    """
+    unsteady = np.zeros(len(flight.t), dtype=bool)
+    onboard = flight.onboard_attitude
+    if onboard is None:
+        return flight, unsteady
+    onboard = Series(onboard.t, rate_of(onboard.t, onboard.values, FILTER_REACH))
+    rates = rate_of(flight.t, flight.angles[:, :2], FILTER_REACH)
+    window_of = flight.t // WINDOW
+    lags = {}
+    for window in np.unique(window_of[flying]):
+        rows = np.flatnonzero(flying & (window_of == window))
+        lag = _lag_behind(onboard, flight.t[rows], rates[rows])
+        if lag is not None:
+            lags[window] = lag
+    skew = float(np.median(list(lags.values()))) if lags else 0.0
+    for window, lag in lags.items():
+        unsteady[window_of == window] = abs(lag - skew) > PASSING_SKEW
+    if unsteady.any():
+        worst = max(lags.values(), key=lambda lag: abs(lag - skew))
+        warnings.append(f"clock skew: for a while, {_describe(worst)}")
+    if abs(skew) <= STEADY_SKEW:
+        return flight, unsteady
+    warnings.append(f"clock skew: {_describe(skew)}; corrected")
+    commands = Series(flight.commands.t + skew, flight.commands.values)
+    reference = flight.reference and Series(flight.reference.t + skew, flight.reference.values)
+    incomplete = flight.incomplete | commands.lacks(flight.t)
+    return replace(flight, commands=commands, reference=reference, incomplete=incomplete), unsteady
+
+
+def _describe(skew: float) -> str:
+    return (
+        f"the poses {'trail' if skew > 0 else 'lead'} the onboard data by {abs(skew) * 1e3:.0f} ms"
+    )
+
+
+def _lag_behind(onboard: Series, t: Array, rates: Array) -> float | None:
+    """The lag at which the two agree best, if the vehicle turns enough and they then agree."""
+    if t[-1] - t[0] < WINDOW / 3 or size(rates) < CLEAR_TURN_RATE:
+        return None
+    first, last = np.searchsorted(onboard.t, [t[0] + LAGS[0], t[-1] + LAGS[-1]])
+    near = slice(max(first - 1, 0), last + 1)
+    fits = _fits(Series(onboard.t[near], onboard.values[near]), t, rates, samples=100)
+    return float(LAGS[np.argmax(fits)]) if fits.max() > SAME_MOTION else None
+
+
+def _fits(leader: Series, t: Array, follower: Array, samples: int) -> Array:
+    """For each of `LAGS`, the correlation of `follower` with `leader` that much earlier."""
+    stride = max(len(t) // samples, 1)
+    shifted = leader.at((t[::stride] - LAGS[:, None]).ravel()).reshape(len(LAGS), -1)
+    return correlation(shifted.T, follower[::stride].reshape(-1, 1))
+
+
+def unfollowed_commands(flight: Recording, flying: Mask) -> str | None:
+    """Why the commands cannot be what the attitude followed, if so."""
+    asked = variation(flight.t, flight.filtered(flight.command[:, :2]), flying)
+    done = variation(flight.t, flight.filtered(flight.angles[:, :2]), flying)
+    if size(done) < CLEAR_TILT or size(asked) < 1e-9:
+        return None
+    t = flight.t[flying]
+    fits = _fits(Series(t, asked), t, done, samples=2000)
+    possible = fits[(RESPONSE_TIMES[0] <= LAGS) & (RESPONSE_TIMES[1] >= LAGS)].max()
+    if fits.max() > max(possible + 0.05, CLEAR_CORRELATION):
+        lag = LAGS[np.argmax(fits)]
+        return f"clock skew (the attitude follows its commands after {lag * 1000:.0f} ms)"
+    if possible < NO_CORRELATION:
+        return "commands that the attitude does not follow (rates, or another controller's)"
+    return None
