@@ -46,9 +46,13 @@ class Pilot:
             return command
         if t - self._planned_at < LAST_PLAN_TIME:
             command = controller.follow_last_plan(t, self.heading)
-        if command is None or not _is_finite(command):
-            controller.reset_short_term()
-            command = controller.feedback(t, route, self.heading)
+        if command is not None and _is_finite(command):
+            return command
+        controller.reset_short_term()
+        return self.fixed_law(t, route)
+
+    def fixed_law(self, t: float, route: Route) -> Command:
+        command = self._controller.feedback(t, route, self.heading)
         if not _is_finite(command):
             raise FloatingPointError("the state estimate is not finite")  # the failsafe takes over
         return command

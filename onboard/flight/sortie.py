@@ -165,13 +165,14 @@ class Sortie:
         monitor, route, t = self._monitor, self._route, self._t
         elapsed = t - route.start + TIME_SLACK
         monitor.check_silence(self._config.safety.pose_timeout_s, self._screen, findings)
-        monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
         if state is State.BLIND_DESCENT:
             if elapsed >= route.trajectory.duration:
                 findings[Condition.TOUCHED_DOWN] = ""
             elif monitor.poses_back:
                 findings[Condition.POSES_BACK] = "the poses are back, so it lands on them"
             return
+        monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
+        monitor.check_delay(dt, self._clock.delay, findings)
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
         if not self._tilt_response.decided and monitor.poses_fresh:
             estimator = self._controller.estimator
@@ -230,7 +231,11 @@ class Sortie:
             self._failsafe = self._ramp.failsafe
         else:
             controller.thrust_ceiling = budget.ceiling
-            command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
+            if state is State.BLIND_DESCENT:
+                # Blind, the MPC's margins would grow until no place is far enough from the walls.
+                command = self._pilot.fixed_law(t, self._route)
+            else:
+                command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
             budget.spend(command.thrust, controller.thrust_scale, dt)
             _, position, velocity = self._motion
             self._failsafe = budget.failsafe(position[2] - self._floor, velocity[2])

@@ -13,6 +13,7 @@ TRACKING_TIME = 1.0
 HOPELESS_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
 CONTROL_FAULT_TIME = 2.0
+DELAY_TIME = 3.0
 POSES_BACK_TIME = 0.1
 SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
 
@@ -31,6 +32,8 @@ class Persistence:
 class Monitor:
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._stale = NEIGHBOURS + config.safety.max_pose_delay_s
+        self._late = Persistence(DELAY_TIME)
         self._off_track = Persistence(TRACKING_TIME)
         self._saturated = Persistence(SATURATION_TIME)
         self._control_fault = Persistence(CONTROL_FAULT_TIME)
@@ -39,7 +42,7 @@ class Monitor:
 
     def check_poses(self, t: float, screen: PoseScreen, findings: Findings) -> None:
         self.silence = silence = t - screen.t - self._config.mocap.latency_s
-        self.poses_fresh = fresh = silence <= NEIGHBOURS + self._config.safety.max_pose_delay_s
+        self.poses_fresh = fresh = silence <= self._stale
         unbroken = screen.t - screen.unbroken_since
         self.poses_steady = fresh and unbroken >= SETTLE_TIME
         self.poses_back = fresh and unbroken >= POSES_BACK_TIME
@@ -54,6 +57,11 @@ class Monitor:
         if self.silence > timeout:
             why = f": {screen.rejection}" if screen.rejection else ""
             findings[Condition.POSES_LOST] = f"no usable pose for {self.silence:.2f} s{why}"
+
+    def check_delay(self, dt: float, delay: float, findings: Findings) -> None:
+        """Poses this late are not learned from, so they will not do for long."""
+        if self._late.exceeded(delay > self._stale, dt):
+            findings[Condition.POSE_DELAY] = f"poses come {delay * 1e3:.0f} ms later than they can"
 
     def check_path(
         self, dt: float, position: Vector3, reference: Vector3, findings: Findings

@@ -1,0 +1,166 @@
+"""Fly seeded random missions with random wind, mass, delay and faults, and count the unsafe ones.
+
+    python scripts/safety_campaign.py --first-seed 1000 --count 1000 --jobs 2
+
+A flight is unsafe if, by the plant's true state, it meets the floor at over 1.5 m/s or passes a
+wall or the ceiling, or if it sends a command that is not finite or is out of range. Exits with 1
+if any is.
+"""
+
+import math
+import os
+import random
+from collections import Counter
+from typing import Annotated, NamedTuple
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import typer
+from joblib import Parallel, delayed
+from rich.progress import track
+
+from firmware_bridge.messages import Command
+from firmware_bridge.units import MAX_THRUST
+from groundstation.simulation import scenario as sim
+from groundstation.simulation.flight import simulate
+from models.vehicle import CRAZYFLIES
+from onboard.cli.dispatch import stderr
+from onboard.config import Config
+from onboard.config.control import VehicleConfig
+from onboard.flight.setup import FlightSetup
+from onboard.missions.spec import Circle, FigureEight, Helix, Hover, Mission, Waypoints
+
+TOUCHDOWN_LIMIT = 1.5
+TILT_LIMIT = math.radians(45)
+FAULT_WINDOW = 12.0  # from the motors' first spin, so faults meet take-off and landing too
+FAULT_KINDS: tuple[sim.FaultKind, ...] = (
+    *("gap", "silence", "freeze", "jump", "flip", "nan", "delay"),
+    *("duplicate", "reorder", "malformed", "oversized", "restart"),
+    *("solver", "gp_nan", "gp_absurd", "deadline", "battery"),
+)
+
+
+class Verdict(NamedTuple):
+    seed: int
+    ending: str
+    blind: bool
+    touchdown_speed: float
+    excursion: float
+    commands_in_range: bool
+
+    @property
+    def safe(self) -> bool:
+        soft = self.touchdown_speed <= TOUCHDOWN_LIMIT
+        return soft and self.excursion <= 0.0 and self.commands_in_range
+
+
+def random_mission(rng: random.Random) -> Mission:
+    """About 6 s, at up to 1.4 m/s, up to 1.2 m from the middle of the default 4 m arena."""
+
+    def point() -> tuple[float, float, float]:
+        return rng.uniform(-1.2, 1.2), rng.uniform(-1.2, 1.2), rng.uniform(0.5, 1.4)
+
+    center = (0.0, 0.0, rng.uniform(0.6, 1.4))
+    missions: list[Mission] = [
+        Hover(point(), 5.0),
+        Circle(center, rng.uniform(0.5, 1.0), laps=0.7),
+        FigureEight(center, laps=0.6),
+        Helix(laps=0.7),
+        Waypoints((point(), point())),
+    ]
+    return rng.choice(missions)
+
+
+def random_wind(rng: random.Random) -> sim.WindSettings:
+    """Up to 2 m/s steady, with drift and turbulence, and up to two fans as strong as in `fans`."""
+
+    def level(size: float, z: float) -> tuple[float, float, float]:
+        angle = rng.uniform(0, math.tau)
+        return size * math.cos(angle), size * math.sin(angle), z
+
+    def jet() -> sim.Jet:
+        fan, aim = level(2.0, rng.uniform(0.5, 1.4)), level(rng.uniform(0, 1), 0.0)
+        return sim.Jet(fan, (aim[0] - fan[0], aim[1] - fan[1], 0.0), rng.uniform(3, 5))
+
+    return sim.WindSettings(
+        constant=level(rng.uniform(0, 2), rng.uniform(-0.3, 0.3)),
+        jets=tuple(jet() for _ in range(rng.randint(0, 2))),
+        drift=rng.uniform(0, 0.3),
+        turbulence=rng.uniform(0, 0.3),
+        jet_turbulence=0.1,
+    )
+
+
+def random_fault(rng: random.Random) -> sim.Fault:
+    """Short, long or for good, in equal shares. A low battery stays low."""
+    kind = rng.choice(FAULT_KINDS)
+    duration = rng.choice([rng.uniform(0.02, 0.3), rng.uniform(0.3, 2.0), None])
+    size = {"jump": rng.uniform(0.2, 2.0), "delay": rng.uniform(0.03, 0.2)}.get(kind)
+    return sim.Fault(
+        kind, rng.uniform(0, FAULT_WINDOW), None if kind == "battery" else duration, size
+    )
+
+
+def random_flight(seed: int) -> tuple[FlightSetup, sim.Scenario]:
+    """The controller knows the preset and no more: it has no model, and the default latency."""
+    rng = random.Random(seed)
+    config = Config(vehicle=VehicleConfig(rng.choice(CRAZYFLIES).name))
+    scenario = sim.Scenario(
+        start=sim.Start((rng.uniform(-1, 1), rng.uniform(-1, 1), 0.0), rng.uniform(-3.14, 3.14)),
+        plant=sim.PlantSettings(
+            mass_factor=rng.uniform(0.8, 1.2), command_delay_s=rng.uniform(0.005, 0.03)
+        ),
+        wind=random_wind(rng),
+        mocap=sim.MocapSettings(delay_s=rng.uniform(0.005, 0.03), jitter_s=rng.uniform(0, 0.005)),
+        faults=tuple(random_fault(rng) for _ in range(rng.randint(0, 3))),
+    )
+    return FlightSetup(config, random_mission(rng)), scenario
+
+
+def in_range(command: Command) -> bool:
+    """False for NaN too."""
+    angles = all(abs(angle) <= TILT_LIMIT for angle in (command.roll, command.pitch))
+    return angles and abs(command.yaw_rate) <= math.pi and 0.0 <= command.thrust <= MAX_THRUST
+
+
+def fly(seed: int) -> Verdict:
+    result = simulate(*random_flight(seed), seed)
+    return Verdict(
+        seed,
+        result.outcome + (f" ({result.cause.name})" if result.cause else ""),
+        any(output.phase == "descent" for output in result.outputs),
+        result.touchdown_speed if result.world.grounded else math.inf,
+        result.world.arena_excursion,
+        all(in_range(output.command) for output in result.outputs),
+    )
+
+
+def main(
+    first_seed: int = 1000,
+    count: Annotated[int, typer.Option(min=1)] = 1000,
+    jobs: Annotated[int, typer.Option(help="Processes; -1 for one a core.")] = -1,
+) -> None:
+    seeds = range(first_seed, first_seed + count)
+    flights = Parallel(jobs, return_as="generator")(delayed(fly)(seed) for seed in seeds)
+    verdicts: list[Verdict] = list(track(flights, "Flying", total=count, console=stderr))
+    for ending, number in Counter(verdict.ending for verdict in verdicts).most_common():
+        print(f"{number:5} {ending}")
+    for blind, label in ((False, "on poses"), (True, "with a blind descent")):
+        if speeds := sorted(v.touchdown_speed for v in verdicts if v.blind == blind):
+            print(
+                f"touchdown {label}: {len(speeds)} flights, "
+                f"median {speeds[len(speeds) // 2]:.2f} m/s, worst {speeds[-1]:.2f} m/s"
+            )
+    unsafe = [verdict for verdict in verdicts if not verdict.safe]
+    print(f"unsafe: {len(unsafe)} of {count}, seeds {seeds[0]} to {seeds[-1]}")
+    for verdict in unsafe:
+        print(
+            f"  seed {verdict.seed}: {verdict.ending}, touchdown {verdict.touchdown_speed:.2f} m/s, "
+            f"{verdict.excursion:.2f} m outside"
+            + ("" if verdict.commands_in_range else ", a command out of range")
+        )
+    raise typer.Exit(1 if unsafe else 0)
+
+
+if __name__ == "__main__":
+    typer.run(main)
