@@ -26,23 +26,14 @@ def sim(
 
     Example: dgpmpc sim --config config.toml --mission circle.toml --scenario fans --log one.mcap
     """
-    from dataclasses import replace
-
     import msgspec
 
     from groundstation.simulation.flight import simulate
     from groundstation.simulation.named import load_scenario
-    from models.model_file import load_model
-    from onboard.config.loading import load_config
+    from onboard.cli.setup_files import load_setup
     from onboard.flight.records import StepOutput
-    from onboard.flight.setup import FlightSetup
-    from onboard.missions.loading import load_flyable_mission
-    from onboard.missions.spec import Hover
 
-    settings = load_config(config)
-    trained = None if model is None else load_model(model, settings.vehicle.preset)
-    setup = FlightSetup(settings, Hover(), trained, controller)
-    setup = replace(setup, mission=load_flyable_mission(mission, settings, setup.vehicle))
+    setup = load_setup(config, mission, model, controller)
     next_progress = PROGRESS_SECONDS
 
     def show(output: StepOutput) -> None:

@@ -1,0 +1,1 @@
+"""The controllers side by side: studies, their training missions, tuning and tables."""

@@ -1,0 +1,71 @@
+"""Fly, retrain, fly again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from groundstation.comparison.studies import Course
+from groundstation.replay.track import Track
+from groundstation.replay.track_io import load_track
+from groundstation.simulation.flight import SimResult, simulate
+from groundstation.training.train import TrainResult, train
+from models.errors import InputError
+from models.model import Model
+from onboard.flight.setup import FlightSetup
+
+FLIGHTS_PER_SEED = 100
+SCORED_MISSION = 3
+
+
+@dataclass(frozen=True)
+class Lesson:
+    number: int  # of the mission; 0 is the exploration
+    flight: SimResult
+    log: Path | None
+    training: TrainResult  # on this flight and all before it
+
+
+def flight_seed(seed: int, number: int) -> int:
+    """No two flights of a seed, or of different seeds, meet the same gusts and noise."""
+    return seed * FLIGHTS_PER_SEED + number
+
+
+def flight_name(number: int) -> str:
+    return f"mission-{number}" if number else "exploration"
+
+
+def lessons(
+    course: Course, seed: int, missions: int, folder: Path | None = None
+) -> Iterator[Lesson]:
+    """The course's flights up to mission `missions`, each with its retraining.
+
+    Logs are written only if there is a `folder`.
+    """
+    model: Model | None = None
+    tracks: list[Track] = []
+    for number in range(0 if course.exploration else 1, missions + 1):
+        setup, scenario = FlightSetup(course.config, course.mission, model), course.scenario
+        if number == 0 and course.exploration is not None:
+            path = replace(course.exploration, seed=seed)
+            setup = FlightSetup(course.config, path, None, course.explorer)
+            scenario = course.exploration_scenario or scenario
+        name = flight_name(number)
+        log = None if folder is None else folder / f"{name}.mcap"
+        flight = simulate(setup, scenario, flight_seed(seed, number), log)
+        if flight.rmse_m is None and flight.cause:
+            raise InputError(
+                f"the {name} of seed {seed} was {flight.outcome} before its mission began "
+                f"({flight.cause.cause}); use a scenario that can be flown"
+            )
+        tracks.append(flight.track(name) if log is None else load_track(log))
+        training = train(
+            tracks,
+            previous=model,
+            inducing=course.inducing,
+            inputs=course.config.gp.inputs,
+            estimator=course.config.estimator,
+        )
+        model = training.model
+        yield Lesson(number, flight, log, training)

@@ -1,0 +1,117 @@
+#!/usr/bin/env python3
+"""Tune the baselines, and print the tables of docs/results.md as Markdown."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from groundstation.comparison.figures import write_figures
+from groundstation.comparison.harness import (
+    Contender,
+    Scores,
+    reported_seeds,
+    run_series,
+    run_studies,
+)
+from groundstation.comparison.scores import median, values
+from groundstation.comparison.studies import STUDIES
+from groundstation.comparison.tables import markdown, number, spread, study_tables
+from groundstation.comparison.targets import targets
+from groundstation.comparison.tuning import contenders, store_tunings, stored_tunings, tune
+from onboard.cli.dispatch import run
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+SERIES_MISSIONS = 20
+SERIES_RISE_LIMIT = 1.1
+ABLATION_STUDIES = ("fans", "memory", "moved", "payload", "calm", "newpath", "rotorpy")
+# Each undoes one departure from the paper, in the third mission.
+ABLATIONS = {
+    "no constant term": ["gp.constant_std=0"],
+    "no linear terms": ["gp.linear_std=0"],
+    "no trust factor": ["gp.trust_std=0"],
+    "the paper's forgetting": ["gp.forgetting_rule=paper"],
+    "raw attitude in the model": ["estimator.tilt_correction=1000"],
+}
+
+Names = Annotated[list[str] | None, typer.Argument(help="Scenarios. Default: all.")]
+Seeds = Annotated[int, typer.Option(min=1, help="How many, from 1000 up.")]
+
+
+def tune_baselines(names: Names = None) -> None:
+    """Tune the observer and the online GP on the tuning seeds, and store the result."""
+    tunings = tune([STUDIES[name] for name in names or STUDIES])
+    store_tunings(tunings)
+    print(tunings)
+
+
+def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
+    """The targets and each scenario's table. Redraws the paper's figures in docs/."""
+    studies, tunings = [STUDIES[name] for name in names or STUDIES], stored_tunings()
+    entries = [(study, contenders(study, tunings[study.name])) for study in studies]
+    results = run_studies(entries, reported_seeds(seeds))
+    rows = [
+        [study.name, what, f"{limit:g}", number(figure, ".2g"), "yes" if figure <= limit else "no"]
+        for study in studies
+        for what, figure, limit in targets(study, results[study.name])
+    ]
+    _section("Targets", markdown(["scenario", "dual's", "at most", "measured", "met"], rows))
+    for study in studies:
+        _section(study.name, study_tables(study, results[study.name], tunings[study.name]))
+    if "paper" in results:
+        first = {label: scores[0] for label, scores in results["paper"].items()}
+        write_figures(first, DOCS, "paper")
+
+
+def series(seeds: Seeds = 10) -> None:
+    """Twenty missions in `fans`, with retraining after each."""
+    scores = run_series(STUDIES["fans"].course, SERIES_MISSIONS, reported_seeds(seeds))
+    errors = np.array([values(flights) for flights in scores.values()])
+    rises = errors / np.minimum.accumulate(errors)
+    rows = [
+        [name.removeprefix("mission-"), spread(flights), number(rise.max())]
+        for (name, flights), rise in zip(scores.items(), rises, strict=True)
+    ]
+    table = markdown(["mission", "RMS error, cm", "error / best so far, worst seed"], rows)
+    over = int(np.sum(~(rises.max(axis=0) <= SERIES_RISE_LIMIT)))
+    _section(
+        "Twenty missions", f"{table}\n\nSeeds ever over {SERIES_RISE_LIMIT}: {over} of {seeds}"
+    )
+
+
+def ablation(names: Names = None, seeds: Seeds = 10) -> None:
+    """The dual's error with each departure from the paper undone, over its shipped error."""
+    variants = {
+        name: Contender("dual", change) for name, change in {"dual": [], **ABLATIONS}.items()
+    }
+    entries = [(STUDIES[name], variants) for name in names or ABLATION_STUDIES]
+    results = run_studies(entries, reported_seeds(seeds))
+
+    def ratio(scores: Scores, variant: str) -> str:
+        return number(median(scores[variant]) / median(scores["dual"]))
+
+    rows = [[name, *(ratio(scores, name) for scores in results.values())] for name in ABLATIONS]
+    _section("Ablation", markdown(["error / shipped, with", *results], rows))
+
+
+def everything(seeds: Seeds = 10) -> None:
+    """All the tables."""
+    scenarios(None, seeds)
+    series(seeds)
+    ablation(None, seeds)
+
+
+def _section(title: str, text: str) -> None:
+    print(f"### {title}\n\n{text}\n", flush=True)
+
+
+if __name__ == "__main__":
+    commands = {
+        "tune": "__main__:tune_baselines",
+        "scenarios": "__main__:scenarios",
+        "series": "__main__:series",
+        "ablation": "__main__:ablation",
+        "all": "__main__:everything",
+    }
+    run("scripts/results.py", __doc__, commands)
