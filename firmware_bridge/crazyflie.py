@@ -29,10 +29,6 @@ WAIT_SLICE = 0.01
 RADIO_DRAIN_TIME = 0.05
 LOG_DATA_CHANNEL = 2
 HANDSHAKE_PORTS = (CRTPPort.PARAM, CRTPPort.MEM, CRTPPort.LOGGING, CRTPPort.PLATFORM)
-LINK_CURE = (
-    "switch the Crazyflie on, close other clients, and check the Crazyradio and the channel, "
-    "rate and address in [link] uri"
-)
 
 # cflib's errors reach the user through ours, without its tracebacks.
 logging.getLogger("cflib").addHandler(logging.NullHandler())
@@ -81,7 +77,7 @@ class Connection:
         return True
 
     def error(self, reason: str) -> BridgeError:
-        return BridgeError(f"no link to the Crazyflie at {self.uri} ({reason}); {LINK_CURE}")
+        return BridgeError(f"no link to the Crazyflie at {self.uri} ({reason})")
 
     def send_command(self, command: Command) -> None:
         """cflib negates the pitch itself; the firmware's yaw rate is clockwise."""
@@ -127,7 +123,7 @@ class Connection:
 
 
 def connect(uri: str, pulse: Callable[[], None]) -> Connection:
-    """An open connection, or a BridgeError with the cause and the cure."""
+    """An open connection, or a BridgeError with the cause."""
     if not cflib.crtp.CLASSES:
         cflib.crtp.init_drivers()
     toc_cache = _toc_cache()

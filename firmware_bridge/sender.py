@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from firmware_bridge.crazyflie import LINK_CURE, Connection, connect
+from firmware_bridge.crazyflie import Connection, connect
 from firmware_bridge.crazyflie_kalman import PositionFeed, first_pose, start_kalman_filter
 from firmware_bridge.crazyflie_setup import prepare
 from firmware_bridge.errors import BridgeError
@@ -116,12 +116,12 @@ class Sender:
             self._wake.set()
 
     def link_error(self) -> str | None:
-        """Why the link is no good, with the cure. Latched. Ask at least every 0.25 s."""
+        """Why the link is no good. Latched. Ask at least every 0.25 s."""
         blocked = self._thread_silence.measure() > BLOCKED_TIMEOUT
         silent = self.vehicle and self._telemetry_silence.measure() > TELEMETRY_TIMEOUT
         if self._error is None and (blocked or silent):
             reason = "cflib is blocked" if blocked else f"silent for {TELEMETRY_TIMEOUT:g} s"
-            self._error = f"no link to the Crazyflie at {self._uri} ({reason}); {LINK_CURE}"
+            self._error = f"no link to the Crazyflie at {self._uri} ({reason})"
         return self._error
 
     def close(self) -> None:
@@ -152,7 +152,7 @@ class Sender:
         except BridgeError as error:
             self._error = self._error or str(error)
         except Exception as error:  # cflib raises plain exceptions
-            self._error = f"the link to {self._uri} failed ({error!r}); {LINK_CURE}"
+            self._error = f"the link to {self._uri} failed ({error!r})"
         finally:
             if connection:
                 connection.close()

@@ -6,6 +6,8 @@ import signal
 import socket
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 from tests.commands import command_line
 
@@ -25,6 +27,21 @@ def wait_for(condition, timeout=30.0):
         assert time.monotonic() < deadline, f"waited {timeout} s in vain"
         time.sleep(0.02)
     return value
+
+
+@contextmanager
+def side_by_side(request, tmp_path_factory, workers=3):
+    """Start each selected `case` of the module with a folder of its own; yields their futures.
+
+    A flight mostly waits for the clock, so a few at once save minutes.
+    """
+    items = [item for item in request.session.items if item.module is request.module]
+    cases = [item.callspec.params["case"] for item in items if "case" in item.fixturenames]
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield {case: pool.submit(case, tmp_path_factory.mktemp("lab")) for case in cases}
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class Program:

@@ -1,0 +1,254 @@
+"""Faults that need real processes, cflib and sockets. The rig's true state is the judge."""
+
+import os
+import signal
+import sys
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+import zmq
+
+from firmware_bridge.poses import PosePublisher
+from onboard.log.reader import read_log
+from tests.commands import run_json
+from tests.realtime import Lab, free_port, side_by_side, wait_for
+
+pytestmark = pytest.mark.realtime
+LONG = 60  # a mission that only a fault ends in time
+EXIT_TIME = 15.0
+SOFT, SURVIVABLE = 0.8, 1.5
+
+
+def event_names(result):
+    return {event["name"] for event in result["events"]}
+
+
+def assert_down(rig, speed=SOFT):
+    """On the floor, gently, inside the arena, and unlocked after the watchdog's two seconds."""
+    rig.wait_until(lambda state: state["firmware"] in ("ready", "locked"))
+    summary = rig.stop()
+    assert (summary["firmware"], summary["grounded"]) == ("ready", True)
+    assert max(summary["touchdowns_m_s"]) < speed
+    assert summary["arena_excursion_m"] == 0
+
+
+def start_faulty(lab, fault, seconds=LONG):
+    script = Path(__file__).with_name("faulty_flight.py")
+    options = ("--mission", lab.hover(seconds), "--log", lab.folder / "flight.mcap", "--json")
+    return lab.launch([sys.executable, script, fault, "fly", "--config", lab.config, *options])
+
+
+def start_hovering(lab, **options):
+    flight = lab.start_flight(lab.hover(LONG), **options)
+    flight.wait_to_say(" mission")
+    return flight
+
+
+def assert_log_is_closed(lab):
+    log = read_log(lab.folder / "flight.mcap")
+    assert not log.warnings
+    return log
+
+
+def no_answer_from_the_radio_is_refused(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        rig.switch_off()
+        flight = lab.start_flight(lab.hover(1))
+        wait_for((folder / "flight.mcap").exists)  # its imports are done
+        result = flight.result(status=1, timeout=8)
+        assert (result["outcome"], event_names(result)) == ("refused", {"no_radio"})
+        assert lab.uri in result["cause"]
+        rig.switch_on()
+        assert lab.start("dgpmpc-onboard", "check").result()["outcome"] == "completed"
+        assert not rig.stop()["motors_spun"]
+
+
+def a_brushless_that_is_refused_is_never_armed(folder):
+    with Lab(folder, "cf21-brushless") as lab:
+        rig = lab.start_rig()
+        brushed = lab.config_with("cf21-brushless", "cf21plus")
+        result = lab.start_flight(lab.hover(1), config=brushed).result(status=1)
+        assert event_names(result) == {"wrong_airframe"}
+        assert not rig.stop()["motors_spun"]
+
+
+def a_lost_radio_ends_the_program(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig(scenario='[[faults]]\nkind = "radio_loss"\nat = 4.0')
+        flight = lab.start_flight(lab.hover(LONG))
+        rig.wait_until(lambda state: state["firmware"] == "levelling")
+        assert "radio_lost" in event_names(flight.result(status=1, timeout=EXIT_TIME))
+        assert assert_log_is_closed(lab).steps[-1].output.outcome == "aborted"
+        summary = rig.stop()
+        assert (summary["firmware"], summary["arena_excursion_m"]) == ("locked", 0)
+
+
+def a_vanished_peer_ends_the_program(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        flight = start_hovering(lab)
+        rig.program.signal(signal.SIGKILL)
+        assert "radio_lost" in event_names(flight.result(status=1, timeout=EXIT_TIME))
+        assert_log_is_closed(lab)
+
+
+def a_blocked_cflib_ends_the_program(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        flight = start_faulty(lab, "block")
+        rig.wait_until(lambda state: state["firmware"] == "levelling")
+        assert flight.result(status=1, timeout=EXIT_TIME)["outcome"] == "aborted"
+        assert assert_log_is_closed(lab).steps[-1].input.link_error
+        assert rig.stop()["firmware"] == "locked"
+
+
+def a_stalled_loop_is_brought_down_and_stays_down(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        assert "failsafe_ran_out" in event_names(start_faulty(lab, "stall").result(status=1))
+        running = [state["thrust"] > 0 for state in rig.truth()]
+        assert sum(now > before for before, now in pairwise(running)) == 1
+        assert_down(rig, SURVIVABLE)
+
+
+def a_short_stall_ends_in_a_landing(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        assert "loop_stalled" in event_names(start_faulty(lab, "short_stall").result(status=1))
+        assert_down(rig, SURVIVABLE)
+
+
+def a_loop_that_raises_is_brought_down(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        assert "ZeroDivisionError" in start_faulty(lab, "raise").result(status=1)["cause"]
+        assert_log_is_closed(lab)
+        assert_down(rig, SURVIVABLE)
+
+
+def a_missed_deadline_a_stepping_wall_clock_and_drift_do_not_end_the_mission(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig(scenario="[mocap]\nclock_drift = 0.001")
+        assert start_faulty(lab, "hiccups", seconds=2).result()["rmse_m"] < 0.05
+        assert any(step.input.missed_deadline for step in assert_log_is_closed(lab).steps)
+        assert run_json("dgpmpc", "replay", folder / "flight.mcap")["max_command_diff"] <= 1e-9
+        assert_down(rig)
+
+
+def landing_on(number):
+    def case(folder):
+        with Lab(folder) as lab:
+            rig = lab.start_rig()
+            flight = start_hovering(lab)
+            flight.signal(number)
+            assert "land_requested" in event_names(flight.result(status=1, timeout=EXIT_TIME))
+            assert_down(rig)
+
+    case.__name__ = f"{number.name}_lands"
+    return case
+
+
+def a_second_sigint_stops_the_motors(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        flight = start_hovering(lab)
+        flight.signal(signal.SIGINT)
+        flight.wait_to_say("land_requested")
+        flight.signal(signal.SIGINT)
+        assert rig.wait_until(lambda state: state["thrust"] == 0)["position"][2] > 0.3
+        assert flight.result(status=1)["outcome"] == "stopped"
+        assert rig.stop()["firmware"] != "locked"
+
+
+def flight_with_log_on(disk):
+    def case(folder):
+        with Lab(folder) as lab:
+            rig = lab.start_rig()
+            log = "/dev/full"
+            if disk == "slow":  # a pipe that nobody reads
+                os.mkfifo(log := folder / "pipe.mcap")
+            flight = lab.start_flight(lab.hover(0.5), log=log)
+            assert "steps were lost" in flight.result()["log_loss"]
+            assert "steps were lost" in flight.stderr
+            assert_down(rig)
+
+    case.__name__ = f"a_{disk}_disk_is_reported_and_the_flight_goes_on"
+    return case
+
+
+def kill_9_leaves_a_log_that_replays(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig()
+        flight = start_hovering(lab)
+        killed = time.monotonic()
+        flight.signal(signal.SIGKILL)
+        flight.process.wait()
+        steps = read_log(folder / "flight.mcap").steps
+        assert killed - steps[-1].input.t < 0.5
+        replayed = run_json("dgpmpc", "replay", folder / "flight.mcap")
+        assert (replayed["ticks"], replayed["max_command_diff"]) == (len(steps), 0)
+        rig.wait_until(lambda state: state["firmware"] == "locked")
+
+
+def a_restart_a_flood_and_oversized_messages_do_not_end_the_mission(folder):
+    with Lab(folder) as lab, zmq.Context() as context, context.socket(zmq.SUB) as source:
+        rig = lab.start_rig()
+        source.subscribe(b"")
+        source.connect(lab.endpoint)
+        relayed = f"tcp://127.0.0.1:{free_port()}"
+        flight = lab.start_flight(lab.hover(3), config=lab.config_with(lab.endpoint, relayed))
+
+        def relay(publisher, done, extra=lambda message: ()):
+            while not done() and flight.process.poll() is None:
+                if source.poll(100):
+                    for message in (first := source.recv(), *extra(first)):
+                        publisher.send(message)
+
+        def for_a_second():
+            end = time.monotonic() + 1
+            return lambda: time.monotonic() > end
+
+        with PosePublisher(relayed) as publisher:
+            relay(publisher, lambda: " mission" in flight.stderr)
+        time.sleep(0.1)
+        with PosePublisher(relayed) as publisher:
+            relay(publisher, for_a_second(), lambda message: [message, b"\xc1"] * 40)
+            relay(publisher, for_a_second(), lambda message: [message + bytes(200_000)])
+            relay(publisher, lambda: " done" in flight.stderr)
+        result = flight.result()
+        assert "pose_rejected" in event_names(result)
+        assert result["rmse_m"] < 0.05
+        assert_down(rig)
+
+
+CASES = [
+    a_stalled_loop_is_brought_down_and_stays_down,
+    a_missed_deadline_a_stepping_wall_clock_and_drift_do_not_end_the_mission,
+    a_restart_a_flood_and_oversized_messages_do_not_end_the_mission,
+    flight_with_log_on("full"),
+    flight_with_log_on("slow"),
+    a_short_stall_ends_in_a_landing,
+    a_loop_that_raises_is_brought_down,
+    a_lost_radio_ends_the_program,
+    a_vanished_peer_ends_the_program,
+    a_blocked_cflib_ends_the_program,
+    *map(landing_on, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)),
+    a_second_sigint_stops_the_motors,
+    kill_9_leaves_a_log_that_replays,
+    no_answer_from_the_radio_is_refused,
+    a_brushless_that_is_refused_is_never_armed,
+]
+
+
+@pytest.fixture(scope="module")
+def running(request, tmp_path_factory):
+    with side_by_side(request, tmp_path_factory) as futures:
+        yield futures
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_fault(case, running):
+    running[case].result()

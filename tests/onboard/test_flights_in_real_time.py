@@ -1,0 +1,118 @@
+"""The real program flies the rig through cflib and ZeroMQ. The rig's true state is the judge."""
+
+import numpy as np
+import pytest
+
+from groundstation.replay.track_io import interpolate
+from onboard.log.reader import read_log
+from tests.commands import run_json
+from tests.realtime import Lab, side_by_side
+
+pytestmark = pytest.mark.realtime
+CIRCLE = 'kind = "circle"\ncenter = [0.0, 0.0, 1.0]\nradius = 0.7\nperiod_s = 5.0\nlaps = {}'
+
+
+def true_error(rig, log):
+    """RMS distance from the plant to the reference, over the mission."""
+    outputs = [step.output for step in read_log(log).steps if step.output.phase == "mission"]
+    truth = rig.truth()
+    positions = interpolate(
+        np.array([output.t for output in outputs]),
+        np.array([state["t"] for state in truth]),
+        np.array([state["position"] for state in truth]),
+    )
+    errors = positions - [output.reference for output in outputs]
+    return np.sqrt((errors**2).sum(axis=1).mean())
+
+
+def assert_sound_ending(rig):
+    final = rig.wait_until(lambda state: state["firmware"] in ("ready", "disarmed", "locked"))
+    assert final["firmware"] != "locked"
+    summary = rig.stop()
+    assert (summary["grounded"], summary["arena_excursion_m"]) == (True, 0)
+    assert max(summary["touchdowns_m_s"]) < 0.8
+
+
+def fly_retrain_and_fly_again(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig("--scenario", "fans", "--seed", 1000)
+        mission, model = lab.write("circle.toml", CIRCLE.format(2)), folder / "room.dgp"
+        lab.start_flight(mission, log="first.mcap").result()
+        assert run_json("dgpmpc", "train", folder / "first.mcap", "--out", model)["samples"] > 50
+        second = lab.start_flight(mission, "--model", model, log="second.mcap").result()
+        for log in (folder / "first.mcap", folder / "second.mcap"):
+            assert true_error(rig, log) < 0.05
+            assert run_json("dgpmpc", "replay", log)["max_command_diff"] <= 1e-9
+        assert_sound_ending(rig)
+
+        log = read_log(folder / "second.mcap")
+        assert log.model is not None
+        latencies = [s.output.pose_age + s.step_seconds for s in log.steps if s.output.reference]
+        assert 1e3 * np.median(latencies) == pytest.approx(second["latency_ms_median"], rel=1e-3)
+
+
+def rotorpy_is_flown_from_the_preset(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig("--scenario", "rotorpy", "--seed", 1000)
+        lab.start_flight(lab.write("circle.toml", CIRCLE.format(1))).result()
+        assert true_error(rig, folder / "flight.mcap") < 0.05
+        assert_sound_ending(rig)
+
+
+def a_brushless_on_protocol_10_flies_at_50_hz_facing_y_on_the_kalman_filter(folder):
+    with Lab(folder, "cf21-brushless", 'estimator = "kalman"', "[mpc]\nrate_hz = 50") as lab:
+        scenario = "[start]\nposition = [0.5, -0.5, 0.0]\nheading_rad = 1.5708"
+        rig = lab.start_rig("--protocol", 10, scenario=scenario)
+        lab.start_flight(lab.write("circle.toml", CIRCLE.format(1))).result()
+        assert true_error(rig, folder / "flight.mcap") < 0.05
+        times = [step.input.t for step in read_log(folder / "flight.mcap").steps]
+        assert np.median(np.diff(times)) == pytest.approx(0.02, abs=0.002)
+        assert rig.latest()["firmware"] == "disarmed"
+        assert_sound_ending(rig)
+
+
+def the_rig_plays_the_disturbance_of_a_logged_flight(folder):
+    """`nominal` does not reject wind, so its error shows what it met."""
+    with Lab(folder) as lab:
+        mission, logged = lab.write("circle.toml", CIRCLE.format(1)), folder / "logged.mcap"
+        files = ("--config", lab.config, "--mission", mission, "--log", logged)
+        flown = run_json("dgpmpc", "sim", *files, "--controller", "nominal", "--scenario", "fans")
+        assert flown["rmse_m"] > 0.03
+        rig = lab.start_rig("--replay", logged)
+        lab.start_flight(mission, "--controller", "nominal").result()
+        assert true_error(rig, folder / "flight.mcap") == pytest.approx(flown["rmse_m"], rel=0.25)
+
+
+def a_tilt_by_hand_finds_a_turned_rigid_body(folder):
+    tilts = "".join(
+        f"[[hand]]\nafter = {after}.0\nduration = 1.0\npitch_rad = 0.35\n"
+        for after in range(3, 90, 3)
+    )
+    for body_yaw, status in ((0.0, 0), (1.5708, 1)):
+        with Lab(folder / str(status)) as lab:
+            rig = lab.start_rig(scenario=f"[mocap]\nbody_yaw_rad = {body_yaw}\n{tilts}")
+            check = lab.start("dgpmpc-onboard", "check", "--tilt")
+            result = check.result(status)
+            assert "lift the vehicle's tail" in check.stderr
+            assert result["axes_checked"] if status == 0 else "rigid body's x" in result["cause"]
+            assert not rig.stop()["motors_spun"]
+
+
+CASES = [
+    fly_retrain_and_fly_again,
+    the_rig_plays_the_disturbance_of_a_logged_flight,
+    a_brushless_on_protocol_10_flies_at_50_hz_facing_y_on_the_kalman_filter,
+    rotorpy_is_flown_from_the_preset,
+    a_tilt_by_hand_finds_a_turned_rigid_body,
+]
+
+
+@pytest.fixture(scope="module")
+def running(request, tmp_path_factory):
+    with side_by_side(request, tmp_path_factory, workers=2) as futures:
+        yield futures
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_flight(case, running):
+    running[case].result()
