@@ -58,7 +58,8 @@ def no_answer_from_the_radio_is_refused(folder):
         rig.switch_off()
         flight = lab.start_flight(lab.hover(1))
         wait_for((folder / "flight.mcap").exists)  # its imports are done
-        result = flight.result(status=1, timeout=8)
+        flight.wait_to_say("refused", timeout=8)
+        result = flight.result(status=1)
         assert (result["outcome"], event_names(result)) == ("refused", {"no_radio"})
         assert lab.uri in result["cause"]
         rig.switch_on()
