@@ -1,0 +1,1 @@
+"""Every performance figure, beside its peers. Run: python -m scripts.benchmarks"""

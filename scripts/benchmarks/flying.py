@@ -1,0 +1,159 @@
+"""The onboard program in real time against the rig, its memory, and the speed of sim and replay."""
+
+import os
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from subprocess import Popen
+from typing import Any
+
+from firmware_bridge.pose_message import decode_pose
+from groundstation.replay.rerun import replay_log
+from groundstation.replay.variation import Variation
+from groundstation.simulation.link import SimulatedLink
+from groundstation.simulation.named import load_scenario
+from groundstation.simulation.world import World
+from models.model_file import save_model
+from onboard.config import Config
+from onboard.flight.flight import Flight
+from onboard.flight.records import StepInput
+from onboard.flight.setup import FlightSetup
+from onboard.log.reader import read_log
+from onboard.log.writer import FlightLogWriter
+from onboard.loop import PRIORITY, FlightResult
+from onboard.missions.spec import FigureEight
+from onboard.scheduling import no_garbage_collection, real_time_priority
+from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, timed
+from tests.realtime import Lab
+
+SHARE_OF_CORE, SLICE = 0.1, 0.001
+MAX_RESIDENT_MB, MAX_GROWTH_MB, MAX_START_SECONDS = 150, 5, 2.0
+SIM_SPEED, REPLAY_SPEED = 20, 50
+LAP_SECONDS = FigureEight().period_s
+
+
+def throttled(bench: Bench) -> Iterator[Row]:
+    flight = _fly_the_rig(bench, 10, bench.loop_seconds, throttle=True)
+    yield _loop_row(f"{bench.loop_seconds:g} s at 10 Hz on a tenth of a core", flight)
+
+
+def rate50(bench: Bench) -> Iterator[Row]:
+    seconds = bench.size(24, 8)
+    yield _loop_row(f"{seconds} s at 50 Hz", _fly_the_rig(bench, 50, seconds))
+
+
+def process(bench: Bench) -> Iterator[Row]:
+    flight = _fly_the_rig(bench, 10, LAP_SECONDS / 2)
+    peak, ready = flight["peak_mb"], flight["ready_seconds"]
+    under = f"under {MAX_RESIDENT_MB} MB"
+    yield Row("`fly`, peak resident memory", f"{peak:.0f} MB", "", under, peak < MAX_RESIDENT_MB)
+    what, within = "`fly`, from launch to its first step", f"{MAX_START_SECONDS:g} s at most"
+    yield Row(what, f"{ready:.2f} s", "", within, ready <= MAX_START_SECONDS)
+
+
+def hour(bench: Bench) -> Iterator[Row]:
+    minutes = bench.size(60, 2)
+    setup = FlightSetup(Config(), FigureEight(laps=minutes * 60 / LAP_SECONDS), bench.model)
+    growth = alone(_memory_growth_mb, setup, bench.folder / "hour.mcap")
+    what, within = (
+        f"memory's growth over {minutes} simulated minutes",
+        f"{MAX_GROWTH_MB} MB at most",
+    )
+    yield Row(what, f"{growth:.1f} MB", "", within, growth <= MAX_GROWTH_MB)
+
+
+def sim(bench: Bench) -> Iterator[Row]:
+    setup, log = (
+        FlightSetup(Config(), FigureEight(laps=7.0), bench.model),
+        bench.folder / "sim.mcap",
+    )
+    simulating, result = timed(lambda: fly_in_fans(setup, log=log))
+    same = Variation(setup.config, setup.model, setup.controller)
+    replaying, _ = timed(lambda: replay_log(read_log(log), same))
+    flown = result.inputs[-1].t
+    for what, seconds, speed in (
+        (f"`sim` of {flown:.0f} s, writing its log", simulating, SIM_SPEED),
+        ("`replay` of that log", replaying, REPLAY_SPEED),
+    ):
+        beside = f"real time: {flown / seconds:.0f}× ours"
+        yield Row(what, f"{seconds:.2f} s", beside, f"{speed}×", flown / seconds >= speed)
+
+
+def _loop_row(what: str, flight: dict[str, Any]) -> Row:
+    return Row(
+        f"`fly` against the rig, {what}",
+        f"{flight['missed_deadlines']} deadlines missed, error {flight['rmse_m'] * 100:.1f} cm",
+        f"pose to command {flight['latency_ms_median']:.0f} ms, "
+        f"at worst {flight['latency_ms_max']:.0f} ms",
+        "none missed",
+        flight["missed_deadlines"] == 0,
+    )
+
+
+def _fly_the_rig(
+    bench: Bench, rate_hz: int, seconds: float, throttle: bool = False
+) -> dict[str, Any]:
+    """What `dgpmpc-onboard fly --json` says, with its peak memory and its time to start."""
+    folder = bench.folder / f"lab-{rate_hz}-{throttle}"
+    with Lab(folder, more=f"[mpc]\nrate_hz = {rate_hz}\n") as lab:
+        save_model(bench.model, folder / "model.dgp")
+        mission = lab.write("eight.toml", f'kind = "figure_eight"\nlaps = {seconds / LAP_SECONDS}')
+        lab.start_rig("--scenario", "fans", "--seed", SEED)
+        launched = time.monotonic()
+        program = lab.start_flight(mission, "--model", folder / "model.dgp")
+        peak_mb = _watch(program.process, throttle)
+        result = program.result()
+    first_step = read_log(folder / "flight.mcap").steps[0].input.t
+    return {**result, "peak_mb": peak_mb, "ready_seconds": first_step - launched}
+
+
+def _watch(process: Popen[bytes], throttle: bool) -> float:
+    """Wait for `process`, and return its peak memory.
+
+    Throttled, it is stopped for nine times as long as it was just let run, whether or not it used
+    that time. So it cannot save up, as it could under a quota, and runs like a slower machine.
+    """
+    peak_mb = 0.0
+    with real_time_priority(PRIORITY + 1):
+        while process.poll() is None:
+            with suppress(KeyError):  # it has just ended
+                peak_mb = memory_mb("VmHWM", process.pid)
+            if not throttle:
+                time.sleep(0.1)
+                continue
+            resumed = time.monotonic()
+            os.kill(process.pid, signal.SIGCONT)
+            time.sleep(SLICE)
+            os.kill(process.pid, signal.SIGSTOP)
+            time.sleep((time.monotonic() - resumed) * (1 / SHARE_OF_CORE - 1))
+    return peak_mb
+
+
+def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
+    """From the mission's start to its end, for all that the loop keeps. `simulate` keeps more."""
+    world = World(setup.config, load_scenario("fans"), SEED)
+    link, flight, record = SimulatedLink(world), Flight(setup), FlightResult()
+    writer = FlightLogWriter(log, setup, "flight")
+    start = 0.0
+    with no_garbage_collection():
+        while True:
+            vehicle = None if world.time else link.vehicle
+            link.advance(world.time + 1 / setup.config.mpc.rate_hz)
+            body = setup.config.mocap.body
+            poses = [decode_pose(data, body, arrival) for arrival, data in world.pose_messages()]
+            step = StepInput(world.time, tuple(filter(None, poses)), 0, link.telemetry(), vehicle)
+            output = flight.step(step)
+            link.send(output)
+            writer.write_step(step, output, 0.0)
+            record.record(output, step, 0.0)
+            if output.phase == "mission" and not start:
+                start = memory_mb("VmRSS")
+            if output.outcome:
+                end = memory_mb("VmRSS")
+                break
+    loss = writer.close()
+    if output.outcome != "completed" or loss:
+        raise RuntimeError(f"the long flight ended as {output.outcome}: {flight.cause or loss}")
+    return end - start

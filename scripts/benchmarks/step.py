@@ -1,0 +1,117 @@
+"""The controller's step beside its peers, and the tail of its time."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from groundstation.training.train import train
+from models.arrays import Array
+from models.dynamics import LinearStep
+from models.gp_inputs import InputName
+from models.model import Model
+from models.vehicle import GRAVITY
+from onboard.config import Config
+from onboard.config.control import MpcConfig
+from onboard.control.tracking import Tracking
+from onboard.flight.flight import Flight
+from onboard.flight.setup import FlightSetup
+from onboard.missions.spec import FigureEight
+from onboard.missions.trajectory import Trajectory
+from onboard.scheduling import no_garbage_collection
+from onboard.timing import TimedStep, timed_flight, timing_path
+from scripts.benchmarks.common import Bench, Row, fly_in_fans, ms, timed
+
+NINE_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
+SIZES = ((5, 20, 5), (12, 50, 25))  # horizon, pseudo inputs, and the speed-up asked over IPOPT
+MAX_TAIL = 3.0
+# One real-time iteration is not the optimum, but two peers further apart solve different problems.
+PEERS_AGREE_WITHIN = (0.02, 0.02, 0.2)
+
+
+def step(bench: Bench) -> Iterator[Row]:
+    count = bench.size(300, 60)
+    for horizon, inducing, speed_up in SIZES:
+        config = Config(mpc=MpcConfig(horizon=horizon))
+        model = train([bench.exploration], inducing=inducing, inputs=NINE_INPUTS).model
+        path = timing_path(config.arena, count / config.mpc.rate_hz, at_wall=False)
+        steps = list(islice(timed_flight(config, model, "dual", path), count))
+        ours = float(np.median([step.seconds for step in steps]))
+        problem = peer_problem(config, model, path, steps)
+        ipopt = bench.peer("peer_ipopt", None, problem)
+        what, ratio = f"step, horizon {horizon}, {inducing} pseudo inputs", ipopt["seconds"] / ours
+        beside = f"IPOPT {ms(ipopt['seconds'])}: {ratio:.1f}× ours"
+        yield Row(what, ms(ours), beside, f"{speed_up}×", ratio >= speed_up)
+        if bench.acados is None:
+            yield Row("the same", ms(ours), "acados not run: give --acados")
+        else:
+            acados = bench.peer("peer_acados", bench.acados, problem)
+            gap = np.median(abs(np.subtract(acados["inputs"], ipopt["inputs"])), axis=0)
+            if (gap > PEERS_AGREE_WITHIN).any():
+                raise RuntimeError(f"the peers' inputs differ by {gap}")
+            beside = f"acados {ms(acados['seconds'])}: {acados['seconds'] / ours:.2f}× ours"
+            yield Row("the same", ms(ours), beside)
+        whole = _flight_step(FlightSetup(config, FigureEight(), model))
+        beside = f"IPOPT {ipopt['seconds'] / whole:.1f}× ours"
+        yield Row("the same with pose screening and supervisor, in `fans`", ms(whole), beside)
+
+
+def tail(bench: Bench) -> Iterator[Row]:
+    config, count = Config(), bench.size(5000, 500)
+    for at_wall, where in ((False, "clear of the limits"), (True, "with limits active")):
+        path = timing_path(config.arena, count / config.mpc.rate_hz, at_wall)
+        flight = timed_flight(config, bench.model, "dual", path)
+        with no_garbage_collection():  # as in flight
+            steps = list(islice(flight, count))
+        median, slowest = np.percentile([step.seconds for step in steps], [50, 99.9])
+        unsolved = sum(step.diagnostics.status != "solved" for step in steps)
+        yield Row(
+            f"99.9th percentile of {count} steps, {where}",
+            f"{ms(slowest)}, {unsolved} unsolved",
+            f"{slowest / median:.1f}× the median of {ms(median)}",
+            f"{MAX_TAIL:g}× at most",
+            slowest <= MAX_TAIL * median,
+        )
+
+
+def peer_problem(
+    config: Config, model: Model, path: Trajectory, steps: Sequence[TimedStep]
+) -> dict[str, Array]:
+    """Our model, weights and limits, with the states and references of our own flight."""
+    period, horizon, gp = 1 / config.mpc.rate_hz, config.mpc.horizon, model.gp
+    whole, half = (LinearStep.of(model.vehicle, duration) for duration in (period, period / 2))
+    tracking = Tracking(config.mpc, model.vehicle, whole)
+    references = []
+    for step in steps:
+        rows = path.sample(step.t + period * np.arange(horizon + 1))
+        actuators = tracking.actuators(rows, np.zeros(3))
+        references.append(np.hstack([rows[:, :6], actuators, np.zeros((len(rows), 2)), actuators]))
+    limits, tilt = config.limits, np.sin(config.limits.tilt_rad)
+    return {
+        "step": np.column_stack([whole.A, whole.B, whole.fall]),
+        "half_step": np.column_stack([half.A, half.B, half.fall]),
+        "push": whole.E,
+        "gravity": np.array(GRAVITY),
+        "lengthscales": gp.lengthscales,
+        "scaled_inducing": gp.inducing / gp.lengthscales,
+        "weights": gp.weight_mean @ gp.whiten,
+        "offset": gp.offset,
+        "stage_weight": np.array([*tracking.motion_weight, *[0] * 5, *tracking.input_weight]),
+        "terminal_weight": tracking.terminal_weight,
+        "input_range": np.array(
+            [[-tilt, -tilt, limits.thrust_min * GRAVITY], [tilt, tilt, limits.thrust_max * GRAVITY]]
+        ),
+        "motion_range": np.array(
+            [[*config.arena.min, *[-limits.speed] * 3], [*config.arena.max, *[limits.speed] * 3]]
+        ),
+        "states": np.array([step.state for step in steps]),
+        "references": np.array(references),
+    }
+
+
+def _flight_step(setup: FlightSetup) -> float:
+    """The median time of the whole flight code over a mission, run again on its inputs."""
+    flight = Flight(setup)
+    results = [timed(partial(flight.step, each)) for each in fly_in_fans(setup).inputs]
+    return float(np.median([seconds for seconds, output in results if output.phase == "mission"]))
