@@ -21,7 +21,7 @@ from models.vehicle import GRAVITY, Airframe
 WRONG_RATIO, RIGHT_RATIO = math.log(12.0), math.log(3.0)
 CLEAR_CORRELATION = 0.5
 NO_CORRELATION = 0.3
-CLEAR_ACCELERATION = 0.3  # m/s², well above the noise
+CLEAR_ACCELERATION = 0.5  # m/s², well above noise and gusts
 USUAL_RESPONSE = 0.08  # s, from a command to the attitude
 THRUST_SCALES = (7.0, 60.0)
 THRUST_SCALE_TOLERANCE = 0.4  # what a flight can learn during take-off
@@ -86,8 +86,8 @@ def correct_attitude_signs(flight: Recording, flying: Mask, warnings: list[str])
         warnings.append(f"{best}, judging by the motion; corrected")
         flight = options[best]
     felt, tilt = _felt_and_tilt(flight, flying)
-    unexplained = size(felt) > CLEAR_ACCELERATION and correlation(felt, tilt, None) < NO_CORRELATION
-    if unexplained or not _upright(flight, flying):
+    clear = np.maximum(felt.std(axis=0), GRAVITY * tilt.std(axis=0)) > CLEAR_ACCELERATION
+    if np.any(clear & (correlation(felt, tilt) < NO_CORRELATION)) or not _upright(flight, flying):
         raise InputError(
             f"{flight.name}: the attitude does not fit the motion: the vehicle does not accelerate "
             "the way it tilts; check that z is up, that the rigid body's x axis is the vehicle's "
