@@ -1,0 +1,116 @@
+"""One round of retraining, and one after every landing: fetch, train, gate, promote."""
+
+import re
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec import Struct
+
+from firmware_bridge.errors import BridgeError
+from groundstation.remote.client import Client, Unreachable
+from groundstation.remote.fetch import fetch_logs
+from groundstation.training.retrain import retrain_candidate
+from models.errors import InputError
+from models.model import Model
+from models.model_file import decode_model, encode_model, save_model
+from onboard.config import Config
+from onboard.service import protocol
+from onboard.service.protocol import ModelList, Refusal
+from onboard.service.state_file import load_state, save_state
+
+POLL_INTERVAL = 0.5
+SERVICE_LOG = re.compile(r"\d{8}T\d{6}Z-")
+
+
+class Round(Struct, frozen=True):
+    promoted: bool
+    model: str | None  # the active one, afterwards
+    fetched: list[str]
+    reasons: list[str]
+    candidate: str | None = None
+
+
+@dataclass(frozen=True)
+class Retrainer:
+    client: Client
+    folder: Path
+    delete_fetched: bool
+    say: Callable[[str], None]
+
+    def run_round(self, again: bool = False) -> Round:
+        """Logs that were judged before are not judged `again`, or a rollback would be undone."""
+        self.client.status()  # has the short time-out
+        fetched = fetch_logs(self.client, self.folder, delete=self.delete_fetched, say=self.say)
+        active = self.client.status().model
+        logs = self._logs()
+        sizes = {path.name.encode(errors="replace").decode(): path.stat().st_size for path in logs}
+        judged_path = self.folder / "judged.json"
+        if not logs:
+            return Round(False, active, fetched, ["there is no flight log yet; fly a mission"])
+        if not (again or fetched) and sizes == load_state(judged_path, dict[str, int], {}):
+            return Round(False, active, fetched, ["no new flight; --again trains all the same"])
+        judged_path.unlink(missing_ok=True)
+
+        current = self._read_model(active) if active else None
+        config = self.client.call(protocol.GetConfig(), Config)
+        self.say(f"training on {len(logs)} log(s), from the model {active or 'none'}")
+        candidate, verdict = retrain_candidate(logs, current, config, self.folder / "cache")
+        if candidate is not None:
+            save_model(candidate, self.folder / "models" / f"{candidate.id}.model")
+            if verdict.promote:
+                self._promote(candidate, active)
+        save_state(judged_path, sizes)
+        active = self.client.status().model
+        return Round(
+            verdict.promote, active, fetched, list(verdict.reasons), candidate and candidate.id
+        )
+
+    def rounds(self, again: bool = False) -> Iterator[Round]:
+        """One now and one after each landing, for ever. It outlasts outages and failed rounds."""
+        handled = None
+        reachable = True
+        while True:
+            try:
+                status = self.client.status()
+                reachable = True
+                flight = status.flight.ticket if status.flight else ""
+                if status.state == "idle" and flight != handled:
+                    handled = flight
+                    yield self.run_round(again)
+                    again = False
+                    self.say("waiting for the next landing")
+            except Unreachable as error:
+                if reachable:
+                    self.say(f"{error}. Still trying")
+                handled, reachable = None, False
+            except (BridgeError, InputError) as error:
+                if handled is None:
+                    raise
+                self.say(f"this round failed: {error}")
+            time.sleep(POLL_INTERVAL)
+
+    def _logs(self) -> list[Path]:
+        """Oldest first. Logs that the user added, such as imports, count as the oldest."""
+        paths = [path for path in self.folder.glob("*.mcap") if path.is_file()]
+        return sorted(paths, key=lambda path: (bool(SERVICE_LOG.match(path.name)), path.name))
+
+    def _read_model(self, model: str) -> Model:
+        file = self.client.call(protocol.ReadModel(model), bytes)
+        try:
+            return decode_model(file, f"the Pi's active model {model}")
+        except InputError as error:
+            raise BridgeError(f"{error}; or run dgpmpc rollback") from error
+
+    def _promote(self, candidate: Model, replaces: str | None) -> None:
+        while True:
+            try:
+                self.client.call(protocol.Promote(encode_model(candidate), replaces), ModelList)
+                return
+            except Refusal as refusal:
+                if refusal.code != "busy":
+                    raise
+            self.say("models change only on the ground: waiting for the landing")
+            while self.client.status().state != "idle":
+                time.sleep(POLL_INTERVAL)

@@ -1,0 +1,29 @@
+"""What passes between the service and the process of one flight."""
+
+from msgspec import Raw, Struct
+
+from onboard.config import Config
+from onboard.config.control import ControllerKind
+from onboard.flight.records import Event
+from onboard.service.protocol import Ending, Readings
+
+# One byte each, through a named pipe, so that a restarted service reaches the flight too.
+LAND = b"l"
+STOP = b"s"
+PROBE = b"."  # means nothing, but writing it fails once the flight's process has gone
+
+MAX_REPORT_BYTES = 65_536
+
+
+class FlightOrder(Struct, frozen=True):
+    config: Config
+    mission: Raw
+    controller: ControllerKind
+    model_path: bytes | None
+    log_path: bytes
+
+
+class Report(Struct, frozen=True, omit_defaults=True):
+    readings: Readings | None = None
+    events: tuple[Event, ...] = ()
+    ending: Ending | None = None

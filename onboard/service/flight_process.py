@@ -1,0 +1,113 @@
+"""The process of one flight. The service starts it; it lands by itself if the service goes."""
+
+import math
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from firmware_bridge.errors import BridgeError, BridgeInputError
+from models.errors import InputError
+from models.model_file import load_model
+from onboard import loop
+from onboard.flight.records import StepInput, StepOutput
+from onboard.flight.setup import FlightSetup
+from onboard.flight_lock import exclusive_use
+from onboard.missions.feasibility import check_mission
+from onboard.missions.shapes import build_trajectory
+from onboard.missions.spec import Mission
+from onboard.service.flight_order import LAND, STOP, FlightOrder, Report
+from onboard.service.protocol import Ending, Readings, decode
+
+# The kernel ends this process if no step comes in time, whatever holds the interpreter.
+FIRST_STEP_WITHIN_S = 120
+NEXT_STEP_WITHIN_S = 15  # after the failsafe descent: more than the shutdown sequence takes
+REPORT_INTERVAL = 0.09
+LISTEN_AGAIN_AFTER = 0.02
+
+
+def main(order_descriptor: int, reports_descriptor: int) -> None:
+    signal.alarm(FIRST_STEP_WITHIN_S)
+    requests = loop.Requests()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: requests.land())
+    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    reporter = _Reporter(socket.socket(fileno=reports_descriptor))
+    with open(order_descriptor, "rb") as file:
+        order = msgspec.msgpack.decode(file.read(), type=FlightOrder)
+    reporter.send(Report(ending=_fly(order, requests, reporter)))
+    os._exit(0)  # a wedged cflib leaves threads that would never be joined
+
+
+def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> Ending:
+    config = order.config
+    try:
+        path = order.model_path and Path(os.fsdecode(order.model_path))
+        model = load_model(path, config.vehicle.preset) if path else None
+    except InputError as error:
+        return Ending("refused", str(error), "or choose another with dgpmpc rollback")
+    try:
+        setup = FlightSetup(config, decode(order.mission, Mission), model, order.controller)
+        check_mission(build_trajectory(setup.mission, config.arena), config, setup.vehicle)
+    except (InputError, BridgeError) as error:
+        return Ending("refused", str(error), bad_input=True)
+    try:
+        with exclusive_use(config.link.uri, "the service's flight"):
+            result = loop.fly(setup, Path(os.fsdecode(order.log_path)), requests, reporter.on_step)
+    except (InputError, BridgeError, BridgeInputError) as error:
+        return Ending("refused", str(error))
+    return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=result.log_loss)
+
+
+def _listen(requests: loop.Requests) -> None:
+    while True:
+        byte = os.read(sys.stdin.fileno(), 1)
+        if byte == STOP:
+            requests.stop()
+        elif byte == LAND:
+            requests.land()
+        elif not byte:  # the service is gone, and with it the operator's `stop`
+            requests.land()
+            time.sleep(LISTEN_AGAIN_AFTER)  # its successor may open the pipe
+
+
+class _Reporter:
+    """Never blocks: what the service is too slow to take is dropped."""
+
+    def __init__(self, channel: socket.socket) -> None:
+        self._channel = channel
+        self._battery: float | None = None
+        self._due = 0.0
+
+    def send(self, report: Report) -> None:
+        with suppress(OSError):
+            content = msgspec.msgpack.encode(report, enc_hook=float)  # for numpy's scalars
+            self._channel.send(content, socket.MSG_DONTWAIT)
+
+    def on_step(self, output: StepOutput, step: StepInput, seconds: float) -> None:
+        signal.alarm(math.ceil(output.failsafe.duration) + NEXT_STEP_WITHIN_S)
+        if step.telemetry:
+            self._battery = step.telemetry.battery_voltage
+        if step.t < self._due and not (output.events or output.outcome):
+            return
+        self._due = step.t + REPORT_INTERVAL
+        position, reference = output.position, output.reference
+        readings = Readings(
+            output.phase,
+            output.mission_time,
+            math.dist(position, reference) if position and reference else None,
+            self._battery,
+            output.pose_age,
+            seconds * 1e3,
+        )
+        self.send(Report(readings, output.events))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
