@@ -23,7 +23,8 @@ from groundstation.replay.track_io import interpolate
 from groundstation.simulation.flight import rms
 from onboard.log.reader import read_log
 
-DESK, ONBOARD = (Path(sys.executable).with_name(name) for name in ("dgpmpc", "dgpmpc-onboard"))
+DESK = str(Path(sys.executable).with_name("dgpmpc"))
+ONBOARD = f"{DESK}-onboard"
 CONFIG = """[vehicle]
 preset = "cf21plus"
 [link]
@@ -44,7 +45,7 @@ def unused_port(kind: socket.SocketKind) -> int:
 
 def fly(folder: Path, name: str, seed: int, options: list[str]) -> float:
     """One flight on a fresh rig. Returns its true RMS error."""
-    truth, log = folder / f"{name}.jsonl", folder / f"{name}.mcap"
+    truth, log = f"{name}.jsonl", f"{name}.mcap"
     config = ["--config", "config.toml"]
     rig = [DESK, "rig", *config, "--scenario", "rotorpy", "--seed", str(seed), "--truth", truth]
     flight = [ONBOARD, "fly", *config, "--mission", "mission.toml", "--log", log, *options]
@@ -56,8 +57,10 @@ def fly(folder: Path, name: str, seed: int, options: list[str]) -> float:
         finally:
             process.terminate()
             process.communicate()
-    states = [json.loads(line) for line in truth.read_text().splitlines()]
-    outputs = [step.output for step in read_log(log).steps if step.output.phase == "mission"]
+    states = [json.loads(line) for line in (folder / truth).read_text().splitlines()]
+    outputs = [
+        step.output for step in read_log(folder / log).steps if step.output.phase == "mission"
+    ]
     position = interpolate(
         np.array([output.t for output in outputs]),
         np.array([state["t"] for state in states]),
@@ -80,7 +83,7 @@ def main(folder: Path) -> None:
         if errors:
             logs, start = [f"{flown}.mcap" for flown in errors], model and ["--from", model[1]]
             model = ["--model", f"{name}.model"]
-            training = [str(DESK), "train", *logs, *start, "--out", model[1]]
+            training = [DESK, "train", *logs, *start, "--out", model[1]]
             subprocess.run(training, cwd=folder, stdout=sys.stderr, check=True)
         errors[name] = fly(folder, name, seed, model)
     errors["observer"] = fly(folder, "observer", seed, [*model, "--controller", "observer"])

@@ -9,7 +9,6 @@ from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdo
 from onboard.config.control import ControllerKind
 
 SCENARIO_HELP = "calm, paper, fans, moved, payload, rotorpy, or a scenario file."
-PROGRESS_SECONDS = 60.0
 
 
 def sim(
@@ -31,22 +30,11 @@ def sim(
     from groundstation.simulation.flight import simulate
     from groundstation.simulation.named import load_scenario
     from onboard.cli.setup_files import load_setup
-    from onboard.flight.records import StepOutput
+    from onboard.cli.terminal import narration
 
     setup = load_setup(config, mission, model, controller)
-    next_progress = PROGRESS_SECONDS
-
-    def show(output: StepOutput) -> None:
-        nonlocal next_progress
-        for event in output.events:
-            stderr.print(
-                f"{event.t:7.1f} s  {event.name}: {event.cause}. {event.cure}".rstrip(". ")
-            )
-        if output.t >= next_progress:
-            stderr.print(f"{output.t:7.1f} s  {output.phase}")
-            next_progress += PROGRESS_SECONDS
-
-    result = simulate(setup, load_scenario(scenario), seed, log, on_step=show)
+    with narration() as on_step:
+        result = simulate(setup, load_scenario(scenario), seed, log, on_step=on_step)
     if result.log_loss:
         stderr.print(f"warning: {result.log_loss}")
     if json:

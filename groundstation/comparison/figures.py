@@ -37,6 +37,7 @@ def _tracking(score: Score) -> Figure:
     axes.plot(*score.position.T, color=COLOURS["dual"], label="dual")
     axes.set(xlabel="x, m", ylabel="y, m", zlabel="z, m", title="Tracking in the third mission")
     axes.set_box_aspect(None, zoom=0.88)
+    axes.locator_params(nbins=4)
     axes.legend()
     return figure
 

@@ -54,10 +54,10 @@ def lessons(
         name = flight_name(number)
         log = None if folder is None else folder / f"{name}.mcap"
         flight = simulate(setup, scenario, flight_seed(seed, number), log)
-        if flight.rmse_m is None and flight.cause:
+        if flight.outcome == "refused" and flight.cause:
             raise InputError(
-                f"the {name} of seed {seed} was {flight.outcome} before its mission began "
-                f"({flight.cause.cause}); use a scenario that can be flown"
+                f"the scenario's flights are refused ({flight.cause.cause}); "
+                "use one that passes the pre-flight checks"
             )
         tracks.append(flight.track(name) if log is None else load_track(log))
         training = train(

@@ -90,7 +90,7 @@ def simulate(
     seed: int,
     log: Path | None = None,
     external: External | None = None,
-    on_step: Callable[[StepOutput], None] | None = None,
+    on_step: Callable[[StepOutput, StepInput, float], None] | None = None,
 ) -> SimResult:
     """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights."""
     world = World(setup.config, scenario, seed, external=external)
@@ -119,7 +119,7 @@ def simulate(
             if writer:
                 writer.write_step(step_input, output, step_seconds, world.truth)
             if on_step:
-                on_step(output)
+                on_step(output, step_input, step_seconds)
             if output.outcome:
                 result.outcome, result.cause = output.outcome, flight.cause
                 break
@@ -159,8 +159,8 @@ def _gather(
         telemetry=telemetry,
         vehicle=link.vehicle if first and not link.error else None,
         link_error=link.error,
-        request=next(filter(active, REQUESTS), None),
+        request=next((kind for kind in REQUESTS if active(kind)), None),
         missed_deadline=late,
         failsafe_engaged=link.failsafe.engaged,
-        rehearsal=next(filter(active, REHEARSALS), None),
+        rehearsal=next((kind for kind in REHEARSALS if active(kind)), None),
     )

@@ -33,7 +33,7 @@ FANS_WIND = WindSettings(
 # The same fans at the same distance: one at the opposite wall, one turned through a right angle.
 MOVED_JETS = (
     Jet(position=(-0.3, 2.0, 1.0), direction=(0.0, -1.0, 0.0), speed=5.0),
-    Jet(position=(2.4, 0.3, 1.0), direction=(-1.0, 0.0, 0.0), speed=4.7),
+    Jet(position=(2.0, 0.3, 1.0), direction=(-1.0, 0.0, 0.0), speed=4.7),
 )
 
 SCENARIOS = {

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+
+from groundstation.comparison import tuning
+from groundstation.comparison.harness import reported_seeds
+from groundstation.comparison.scores import Score, measures, median
+from groundstation.comparison.studies import STUDIES, Course, Study, load_study
+from groundstation.comparison.tables import spread
+from groundstation.simulation.scenario import Scenario, Wave, WindSettings
+from models.errors import InputError
+from onboard.flight.setup import FlightSetup
+from onboard.missions.feasibility import check_mission
+from onboard.missions.shapes import build_trajectory
+from onboard.missions.spec import Circle
+
+
+def path_of(name):
+    return build_trajectory(STUDIES[name].mission, STUDIES[name].course.config.arena)
+
+
+def score_of(errors, completed=True):
+    """A flight at 10 Hz with these errors along x."""
+    position = np.outer(errors, [1.0, 0.0, 0.0])
+    zeros = np.zeros_like(position)
+    t = np.arange(len(errors)) / 10
+    return Score(completed, t, position, zeros, t, zeros, zeros, zeros, zeros)
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "paper"])
+def test_a_user_could_fly_the_mission(name):
+    setup = FlightSetup(STUDIES[name].course.config, STUDIES[name].mission)
+    check_mission(path_of(name), setup.config, setup.vehicle)
+    speed = np.linalg.norm(path_of(name).table[:, 3:6], axis=1)
+    assert speed[speed > 1e-9].mean() > 1
+
+
+def test_the_papers_helix():
+    t = np.array([1.0, 9.9, 10.1, 25.0])
+    expected = np.column_stack([2 * np.sin(t), 2 * np.cos(t), [2, 2, 3, 4], 2 * np.cos(t)])
+    assert path_of("paper").sample(t)[:, :4] == pytest.approx(expected)
+
+
+def test_memory_compares_whole_laps_around_a_minute_of_hover():
+    (_, stops), (resumes, _) = windows = STUDIES["memory"].laps_around_hover
+    assert resumes - stops == 60
+    assert np.ptp(path_of("memory").sample(np.linspace(stops, resumes)), axis=0).max() < 1e-9
+    for window in windows:
+        lap = path_of("memory").sample(np.linspace(*window, 200))[:, :2]
+        assert [*lap[0], *lap[-1], *np.ptp(lap, axis=0)] == pytest.approx(
+            [0, 0, 0, 0, 2.4, 1.2], abs=0.01
+        )
+
+
+def test_recovery_ends_at_the_last_excursion():
+    assert score_of([0.5, 0, 0.03, 0.01, 0.03, 0.01]).recovery_time(0.1) == pytest.approx(0.4)
+    assert score_of([0.5, 0, 0]).recovery_time(0.1) == 0
+    assert score_of([0, 0, 0.03]).recovery_time(0.1) == math.inf
+    assert "recovery_s" in measures(STUDIES["payload"])
+
+
+def test_a_flight_cut_short_counts_as_the_worst():
+    scores = [score_of([0.001], completed=False), score_of([0.02]), score_of([0.03])]
+    assert median(scores) == pytest.approx(0.03)
+    assert spread(scores) == "3.00 (2.00 to failed)"
+
+
+def test_tuning_finds_the_better_setting_on_seeds_that_are_not_reported(monkeypatch):
+    assert not set(tuning.TUNING_SEEDS) & set(reported_seeds(1000))
+    monkeypatch.setattr(tuning, "GRIDS", {"observer": ("observer.gain", (0.01, 0.6, 0.05))})
+    gusty = Scenario(wind=WindSettings(waves=(Wave((2.0, 0.0, 0.0), period=5.0),)))
+    course = Course(gusty, Circle(laps=0.5), exploration=None)
+    study = Study("gusty", course, gusty, course.mission)
+    assert tuning.tune([study], [0], jobs=1) == {"gusty": {"observer": 0.6}}
+
+
+def test_an_unknown_study_lists_the_known():
+    with pytest.raises(InputError, match="memory"):
+        load_study("windy")

@@ -1,0 +1,65 @@
+"""Short, seeded versions of the tables in docs/results.md."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from groundstation.comparison.figures import write_figures
+from groundstation.comparison.harness import reported_seeds, run_series, run_studies
+from groundstation.comparison.scores import median
+from groundstation.comparison.studies import STUDIES
+from groundstation.comparison.tables import PUBLISHED, study_tables
+from groundstation.comparison.targets import targets
+from groundstation.comparison.tuning import contenders, stored_tunings
+from onboard.missions.spec import FigureEight
+
+# One seed stands for a median of ten, so it is allowed this much more.
+SCATTER = 1.25
+ONE_LAP = FigureEight(period_s=6.0, laps=1)
+
+
+def shortened(study):
+    """rotorpy is many times slower than our plant, so it flies one lap."""
+    if study.name != "rotorpy":
+        return study
+    return replace(study, mission=ONE_LAP, course=replace(study.course, mission=ONE_LAP))
+
+
+@pytest.fixture(scope="module")
+def results():
+    entries = []
+    for study in map(shortened, STUDIES.values()):
+        entered = contenders(study, stored_tunings()[study.name])
+        needed = {"paper": entered, "memory": ["dual"]}.get(study.name, ["dual", "observer"])
+        entries.append((study, {label: entered[label] for label in needed}))
+    return run_studies(entries, reported_seeds(1), jobs=1)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_dual_meets_its_targets(results, name):
+    found = targets(STUDIES[name], results[name])
+    assert found
+    assert [target for target in found if not target.figure <= SCATTER * target.limit] == []
+
+
+@pytest.mark.parametrize("label", ["long", "long-first"])
+def test_the_papers_study_is_no_easier_than_the_published_one(results, label):
+    mean_square = np.mean(results["paper"][label][0].error ** 2, axis=0)
+    assert np.all(mean_square[:2] >= PUBLISHED["baseline"][1:3])
+
+
+def test_the_papers_table_and_figures(results, tmp_path):
+    scores = results["paper"]
+    text = study_tables(STUDIES["paper"], scores, stored_tunings()["paper"])
+    assert f"{np.mean(scores['dual'][0].error[:, 2] ** 2):.3g}" in text
+    paths = write_figures({label: flights[0] for label, flights in scores.items()}, tmp_path, "p")
+    assert [path.read_bytes()[1:4] for path in paths] == [b"PNG"] * 3
+
+
+def test_retraining_does_not_learn_gusts_as_geography():
+    course = replace(STUDIES["fans"].course, exploration=None)
+    series = run_series(course, 5, reported_seeds(1), jobs=1)
+    errors = np.array([median(flights) for flights in series.values()])
+    assert len(errors) == 4
+    assert np.all(errors <= 1.1 * np.minimum.accumulate(errors))
