@@ -7,6 +7,7 @@ their own spectrum: that is the prediction-error method, which is consistent in 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import inspect
@@ -17,22 +18,24 @@ from scipy.optimize import least_squares
 from groundstation.replay.track import Track
 from groundstation.training.windows import HISTORY, STEP, WINDOW, Windows, cut_windows
 from models.arrays import Array
-from models.gp_inputs import typical_lengthscales
 from models.kernel import correlation, spread_points
 from models.vehicle import GRAVITY, Vehicle
 
 # How far each parameter may be expected to lie from the preset's.
 PRIOR_STD = {
-    "attitude_gain": 0.15,
-    "attitude_lag": 0.06,
-    "attitude_damping": 0.4,
+    "attitude_gain": 0.2,
+    "attitude_lag": 0.08,
+    "attitude_damping": 0.8,
     "delay": 0.04,
     "thrust_lag": 0.06,
     "drag_vertical": 0.25,
     "drag_horizontal": 0.25,
 }
-# The data can tell a parameter if they shrink its prior standard deviation to this share.
-TOLD = 0.3
+# The data can tell a parameter if they shrink its prior standard deviation to this share,
+# or if its prior value fits worse than the best by this many standard deviations.
+TOLD = 0.25
+SIGNIFICANT = 2.5
+REWEIGHTINGS = 4
 BOUNDS = {
     field.name: (field.type.ge, field.type.le)
     for field in inspect.type_info(Vehicle).fields  # type: ignore[attr-defined]
@@ -40,9 +43,13 @@ BOUNDS = {
 }
 # Cosines up to 5 Hz. The constant is left out: it holds trim, steady wind and the battery's state.
 COSINES = dct(np.eye(WINDOW), axis=0, norm="ortho")[1:21]
+SLOW_COSINES = COSINES[:6]  # up to 1.5 Hz, where the commands have their power
+# Higher up, a few milliseconds between position and attitude would pass for drag.
+DRAG_COSINES = COSINES[:3]
 MIN_TILT_EXPLAINED = 0.5
 GUSTY_TILT = 0.02  # rad: errors below this contradict nothing
-WIND_FEATURES = 60
+WIND_FEATURES = 100
+JET_SIZE = np.array([0.35, 0.35, 0.5])
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,12 @@ class Identification:
     vehicle: Vehicle
     told: tuple[str, ...]  # the parameters that the data could tell; the others are unchanged
     thrust_scales: tuple[float, ...]  # of each flight
+
+
+class _Estimate(NamedTuple):
+    vehicle: Vehicle
+    chi_squared: float
+    uncertainty: dict[str, float]  # of each free parameter, as a share of its prior's
 
 
 def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
@@ -97,7 +110,7 @@ def contradiction(track: Track, preset: Vehicle) -> str:
 
     def swing(signal: Array) -> float:
         """The RMS, below 1.5 Hz and without each window's mean."""
-        return float(np.sqrt(((COSINES[:6] @ signal) ** 2).sum() / signal.size))
+        return float(np.sqrt(((SLOW_COSINES @ signal) ** 2).sum() / signal.size))
 
     tilt, acceleration = windows.body_z[..., :2], windows.acceleration[..., :2]
     pushed = acceleration + preset.drag_horizontal * windows.velocity[..., :2]
@@ -168,8 +181,9 @@ def _spread(errors: Array) -> Array:
 
 
 def _flat_spread(errors: Array) -> Array:
-    """The widest cosine's for all, so that the uncertainty is not understated."""
-    return _spread(errors).max(keepdims=True)
+    """No cosine is trusted more than the slow ones, but one that rings is trusted less."""
+    spread = _spread(errors)
+    return np.maximum(spread, spread[: len(SLOW_COSINES)].max())
 
 
 def _fit(
@@ -179,59 +193,86 @@ def _fit(
     names: list[str],
 ) -> tuple[Vehicle, list[str]]:
     """The most probable values of those of `names` that the data can tell, and their names."""
-    centre = np.array([getattr(prior, name) for name in names])
+    best = _Estimate(prior, 0.0, {})
+    for _ in range(REWEIGHTINGS):
+        spread = spread_of(errors(best.vehicle))
+        best = _estimate(errors, spread, prior, best.vehicle, names)
+    untried = set(names)
+    while doubtful := sorted(name for name in untried if best.uncertainty[name] > TOLD):
+        name = max(doubtful, key=best.uncertainty.__getitem__)
+        untried.remove(name)
+        rest = [other for other in best.uncertainty if other != name]
+        without = _estimate(errors, spread, prior, best.vehicle, rest)
+        if without.chi_squared < best.chi_squared + SIGNIFICANT**2:
+            best = without
+    return best.vehicle, list(best.uncertainty)
+
+
+def _estimate(
+    errors: Callable[[Vehicle], Array],
+    spread: Array,
+    prior: Vehicle,
+    start: Vehicle,
+    names: list[str],
+) -> _Estimate:
+    """Least squares on the weighted errors and the prior, with only `names` free."""
+    centre, first = (np.array([getattr(v, name) for name in names]) for v in (prior, start))
     std = np.array([PRIOR_STD[name] for name in names])
-    bounds = (np.array([BOUNDS[name] for name in names]).T - centre) / std
 
     def vehicle(shift: Array) -> Vehicle:
-        return replace(prior, **dict(zip(names, (centre + shift * std).tolist(), strict=True)))
+        return _with(prior, dict(zip(names, centre + shift * std, strict=True)))
 
-    def weighted(shift: Array, spread: Array) -> Array:
+    def weighted(shift: Array) -> Array:
         return np.append(COSINES @ errors(vehicle(shift)) / spread, shift)
 
-    # At a delay of zero the search could not start, so step off the bounds.
-    shift = np.clip(0.0, bounds[0] + 0.05, bounds[1] - 0.05)
-    for _ in range(3):
-        spread = spread_of(errors(vehicle(shift)))
-        found = least_squares(weighted, shift, bounds=bounds, args=(spread,), ftol=1e-4, max_nfev=8)
-        shift = found.x
+    if not names:
+        return _Estimate(prior, float((weighted(centre) ** 2).sum()), {})
+    low, high = (np.array([BOUNDS[name] for name in names]).T - centre) / std
+    # A search that starts on a bound cannot leave it.
+    shift = np.clip((first - centre) / std, low + 0.01, high - 0.01)
+    found = least_squares(weighted, shift, bounds=(low, high), ftol=1e-3, max_nfev=12)
     uncertainty = np.sqrt(np.linalg.inv(found.jac.T @ found.jac).diagonal())
-    if uncertainty.max() <= TOLD:
-        return vehicle(shift), names
-    rest = [name for name in names if name != names[uncertainty.argmax()]]
-    return _fit(errors, spread_of, prior, rest) if rest else (prior, [])
+    return _Estimate(vehicle(found.x), 2 * found.cost, dict(zip(names, uncertainty, strict=True)))
 
 
 def _horizontal_drag(windows: Windows, vehicle: Vehicle, thrust: Array) -> float | None:
     """The drag d of a − T·b = −d·v + w(p), or None if the data cannot tell.
 
     On a repeated path velocity goes with place, so a jet looks like drag. The wind w is therefore
-    fitted too, as a smooth random field whose variance maximises the evidence.
+    fitted too, as a random field, along and across the direction in which it varies most.
     """
     velocity = windows.velocity[..., :2]
     errors = windows.acceleration[..., :2] - thrust[..., None] * windows.body_z[..., :2]
     errors += vehicle.drag_horizontal * velocity
-    spread = _spread(errors).mean(axis=1, keepdims=True)
-    weigh = COSINES / spread
+    slow = (DRAG_COSINES @ errors).reshape(-1, 2)
+    directions = np.linalg.eigh(slow.T @ slow)[1]
+    errors, velocity = errors @ directions, velocity @ directions
 
-    places, lengthscales = windows.position.reshape(-1, 3), typical_lengthscales(["position"])
-    centres = spread_points(places[::10], lengthscales, WIND_FEATURES)
-    field = np.concatenate(
-        [weigh @ correlation(p, centres, lengthscales) for p in windows.position]
-    )
-    left, speed = ((weigh @ signal).reshape(-1, 2) for signal in (errors, velocity))
-    strengths, basis = np.linalg.eigh(field.T @ field)
-    field_left, field_speed = (basis.T @ (field.T @ signal) for signal in (left, speed))
+    centres = spread_points(windows.position[:, ::10].reshape(-1, 3), JET_SIZE, WIND_FEATURES)
+    field = np.vstack([DRAG_COSINES @ correlation(p, centres, JET_SIZE) for p in windows.position])
+    precision, pull = PRIOR_STD["drag_horizontal"] ** -2, 0.0
+    for axis in (0, 1):
+        signals = DRAG_COSINES @ np.stack([velocity[..., axis], errors[..., axis]], axis=2)
+        products = _beyond_field(np.hstack([signals.reshape(-1, 2), field]))
+        precision, pull = precision + products[0, 0], pull + products[0, 1]
+    told = precision**-0.5 <= TOLD * PRIOR_STD["drag_horizontal"]
+    return vehicle.drag_horizontal - pull / precision if told else None
 
-    def solve(variance: float) -> tuple[float, float, float]:
-        """−2 log evidence, then the change of drag and its precision, for this much wind."""
-        kept = (variance / (1 + variance * np.maximum(strengths, 0.0)))[:, None]
-        precision = (speed**2).sum() - (kept * field_speed**2).sum() + 1 / prior_std**2
-        pull = (speed * left).sum() - (kept * field_speed * field_left).sum()
-        misfit = (left**2).sum() - (kept * field_left**2).sum() - pull**2 / precision
-        cost = misfit + 2 * np.log(variance / kept).sum() + np.log(precision)
-        return cost, -pull / precision, precision
 
-    prior_std = PRIOR_STD["drag_horizontal"]
-    _, change, precision = min(solve(variance) for variance in np.logspace(-5, 1, 13))
-    return vehicle.drag_horizontal + change if precision**-0.5 <= TOLD * prior_std else None
+def _beyond_field(columns: Array) -> Array:
+    """XᵀC⁻¹X for columns [X, Φ] with X = [v, e] and C = σ²(I + sΦΦᵀ).
+
+    σ² and s maximise the evidence of e, with the slope along v left free.
+    """
+    products = columns.T @ columns
+    strengths, basis = np.linalg.eigh(products[2:, 2:])
+    shared = basis.T @ products[2:, :2]
+    freedom = len(columns) - 1
+
+    def solve(ratio: float) -> tuple[float, Array]:
+        growth = 1 + ratio * np.maximum(strengths, 0.0)
+        left = products[:2, :2] - shared.T * (ratio / growth) @ shared + 1e-9 * np.eye(2)
+        noise = np.linalg.det(left) / left[0, 0] / freedom
+        return freedom * np.log(noise) + np.log(growth).sum() + np.log(left[0, 0]), left / noise
+
+    return min(map(solve, np.logspace(-4, 2, 13)), key=lambda solved: solved[0])[1]
