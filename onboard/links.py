@@ -1,18 +1,22 @@
 """The real world as a step sees it: inputs at the control rate, and a place to send commands."""
 
+import math
 import time
+from collections import deque
 from collections.abc import Iterator
+from statistics import median
 from typing import Self
 
 from firmware_bridge.poses import PoseReceiver
 from firmware_bridge.sender import Sender
 from onboard.config import Config
-from onboard.flight.records import Request, StepInput
+from onboard.flight.records import Request, StepInput, StepOutput
 
 CONNECT_POLL = 0.02
 # When the whole process was held up, so was ZeroMQ's thread: give it a moment to deliver.
 HELD_UP = 0.01
 CATCH_UP = 0.002
+MAX_LEAD, MIN_SPACING = 0.7, 0.25  # of a period
 
 
 class Requests:
@@ -38,8 +42,10 @@ class Links:
     def __init__(self, config: Config, requests: Requests) -> None:
         self._period = 1 / config.mpc.rate_hz
         self._requests = requests
+        self._durations = deque([0.0], maxlen=5)
+        self.step_started = 0.0
         self.poses = PoseReceiver(config.mocap.endpoint, config.mocap.body)
-        self.sender = Sender(
+        self._sender = Sender(
             config.link.uri,
             estimator=config.link.estimator,
             emergency_stop_watchdog=config.link.emergency_stop_watchdog,
@@ -49,20 +55,24 @@ class Links:
     def inputs(self) -> Iterator[StepInput]:
         """One input a period, from when the link is up or has failed.
 
+        Its `t` is when the command should leave, going by the last steps' durations. So the
+        controller plans for that moment, and a slow machine adds no delay that the model lacks.
         A deadline is missed when a step has not ended by the time that the next is due.
         """
-        poses, sender = self.poses, self.sender
+        poses, sender, period = self.poses, self._sender, self._period
         while not (sender.vehicle or sender.link_error() or self._requests.pending):
             poses.collect(time.monotonic() + CONNECT_POLL, sender.offer_pose)
         vehicle, seen_telemetry, missed = sender.vehicle, None, False
-        due = time.monotonic()
+        due, t = time.monotonic(), -math.inf
         while True:
             frames, malformed = poses.collect(due, sender.offer_pose)
             if (now := time.monotonic()) > due + HELD_UP:
                 more_frames, more_malformed = poses.collect(now + CATCH_UP, sender.offer_pose)
                 frames, malformed = frames + more_frames, malformed + more_malformed
             telemetry = sender.telemetry
-            t = time.monotonic()
+            self.step_started = started = time.monotonic()
+            lead = min(median(self._durations), MAX_LEAD * period)
+            t = max(started + lead, t + MIN_SPACING * period)
             yield StepInput(
                 t=t,
                 poses=frames,
@@ -75,14 +85,19 @@ class Links:
                 failsafe_engaged=sender.failsafe_engaged,
             )
             vehicle, seen_telemetry = None, telemetry
-            due += self._period
-            missed = time.monotonic() > due
-            if t > due - self._period / 2:  # lost time is not made up by steps in quick succession
-                due = t + self._period
+            missed = time.monotonic() > due + period
+            # Lost time is not made up by steps in quick succession.
+            due = (started if started > due + period / 2 else due) + period
+
+    def send(self, output: StepOutput) -> float:
+        """Hand the step's command over, and return how long the step took."""
+        self._sender.send(output.command, output.failsafe, arm=output.phase == "takeoff")
+        self._durations.append(time.monotonic() - self.step_started)
+        return self._durations[-1]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.sender.close()
+        self._sender.close()
         self.poses.close()

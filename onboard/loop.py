@@ -1,7 +1,6 @@
 """One flight in real time: inputs from the links, the step function, commands and the log."""
 
 import math
-import time
 import traceback
 from array import array
 from collections.abc import Callable
@@ -43,12 +42,15 @@ class FlightResult:
         errors = self.mission_errors
         return math.sqrt(sum(error**2 for error in errors) / len(errors)) if errors else None
 
-    def record(self, output: StepOutput, step: StepInput, seconds: float) -> None:
+    def record(
+        self, output: StepOutput, step: StepInput, seconds: float, late: float = 0.0
+    ) -> None:
+        """`late` is how long after `step.t` the command left."""
         self.events += output.events
         self.missed_deadlines += step.missed_deadline
         if output.reference and output.position and output.pose_age is not None:
             self.step_seconds.append(seconds)
-            self.latencies.append(output.pose_age + seconds)
+            self.latencies.append(output.pose_age + late)
             if output.phase == "mission":
                 self.mission_errors.append(math.dist(output.position, output.reference))
 
@@ -92,11 +94,10 @@ def _run(
         try:
             for step in links.inputs():
                 output = flight.step(step)
-                links.sender.send(output.command, output.failsafe, arm=output.phase == "takeoff")
-                seconds = time.monotonic() - step.t
+                seconds = links.send(output)
                 if log:
                     log.write_step(step, output, seconds)
-                result.record(output, step, seconds)
+                result.record(output, step, seconds, links.step_started + seconds - step.t)
                 if on_step:
                     on_step(output, step, seconds)
                 if output.outcome:

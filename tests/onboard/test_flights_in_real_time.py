@@ -47,8 +47,8 @@ def fly_retrain_and_fly_again(folder):
 
         log = read_log(folder / "second.mcap")
         assert log.model is not None
-        latencies = [s.output.pose_age + s.step_seconds for s in log.steps if s.output.reference]
-        assert 1e3 * np.median(latencies) == pytest.approx(second["latency_ms_median"], rel=1e-3)
+        latencies = [step.output.pose_age for step in log.steps if step.output.reference]
+        assert 1e3 * np.median(latencies) == pytest.approx(second["latency_ms_median"], abs=3)
 
 
 def rotorpy_is_flown_from_the_preset(folder):
