@@ -32,7 +32,7 @@ class PosePublisher:
     """Never blocks: a subscriber that falls behind loses messages."""
 
     def __init__(self, endpoint: str) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.PUB)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
         self._socket.linger = 0
         self._socket.sndhwm = QUEUE_LENGTH
         self._seq = 0
@@ -40,7 +40,7 @@ class PosePublisher:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
             self._socket.close()
-            problem = f"cannot publish poses on {endpoint!r} ({zmq.strerror(error.errno)})"
+            problem = f"cannot publish poses on {endpoint!r} ({zmq.strerror(error.errno or 0)})"
             if error.errno == zmq.EADDRINUSE:
                 raise BridgeError(f"{problem}; stop the other publisher") from error
             raise BridgeInputError(
@@ -115,7 +115,7 @@ class PoseReceiver:
         self.close()
 
     def _open(self) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
         self._socket.linger = 0
         self._socket.rcvhwm = QUEUE_LENGTH
         self._socket.maxmsgsize = MAX_TRANSPORT_BYTES
@@ -133,7 +133,7 @@ class PoseReceiver:
             self.close()
             raise BridgeInputError(
                 f"[mocap] endpoint {self._endpoint!r} is unusable "
-                f"({zmq.strerror(error.errno)}); {ENDPOINT_CURE}"
+                f"({zmq.strerror(error.errno or 0)}); {ENDPOINT_CURE}"
             ) from error
 
     def _reopen_if_dead(self) -> None:

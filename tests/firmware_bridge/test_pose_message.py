@@ -1,3 +1,4 @@
+import gc
 import math
 
 import msgpack
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import BadPoseMessage, decode_pose, encode_poses, parse_pose
+from onboard.scheduling import no_garbage_collection
 
 BODY = {"p": [1.0, -2.0, 0.5], "q": [0.0, 0.0, 0.0, 1.0]}
 MESSAGE = {"v": 1, "seq": 1042, "t": 8123.5, "bodies": {"cf1": BODY}}
@@ -79,3 +81,11 @@ def test_any_bytes_give_a_finite_frame_or_none(data):
         numbers = (frame.sent, *(frame.position or ()), *(frame.quaternion or ()))
         assert all(map(math.isfinite, numbers))
         assert (frame.position is None) == (frame.quaternion is None)
+
+
+def test_bad_messages_leave_no_cycles_behind_since_a_flight_collects_no_garbage():
+    gc.collect()
+    with no_garbage_collection():
+        for data in (b"\xc1", msgpack.packb({"v": 2}), VERSION_1) * 100:
+            decode_pose(data, "cf1", 0.0)
+        assert gc.collect() < 50
