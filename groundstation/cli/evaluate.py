@@ -7,6 +7,7 @@ import typer
 
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 from onboard.config.control import CONTROLLER_KINDS
+from onboard.text.decoding import printable
 
 
 def evaluate(
@@ -29,7 +30,7 @@ def evaluate(
     trained_on = {log.sha256 for log in trained.logs}
     results, warnings = [], []
     for flight in flights:
-        name = flight.track.name
+        name = printable(flight.track.name)
         stderr.print(f"evaluating {name}")
         errors = evaluate_flight(flight.track, trained, flight.config)
         if not len(errors["dual"].t):

@@ -8,7 +8,7 @@ import typer
 from models.errors import InputError
 from models.gp_inputs import InputName
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
-from onboard.text.decoding import quoted
+from onboard.text.decoding import printable, quoted
 
 MAX_INDUCING = 300
 INPUT_NAMES = get_args(InputName)
@@ -54,7 +54,7 @@ def train(
     names = None if inputs is None else _input_names(inputs)
     _refuse_to_replace_a_log(out)
     flights = load_flights(logs)
-    tracks, warnings = [flight.track for flight in flights], []
+    tracks = [flight.track for flight in flights]
     previous = None if start is None else load_model(start, tracks[0].preset)
     flown = [flight.config for flight in flights if not flight.imported]
     if names is None and previous is None:
@@ -68,7 +68,7 @@ def train(
     save_model(model, out)
 
     used = {log.sha256 for log in model.logs}
-    warnings += [
+    warnings = [
         f"{t.name}: too little sound flight; left out" for t in tracks if t.sha256 not in used
     ]
     if previous and (missing := sum(log.sha256 not in used for log in previous.logs)):
@@ -77,7 +77,7 @@ def train(
             "new map; give them too to keep it"
         )
     for warning in warnings:
-        stderr.print(f"warning: {warning}")
+        stderr.print(printable(f"warning: {warning}"))
     if as_json:
         print_json(
             {
@@ -101,7 +101,7 @@ def train(
         f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
         f"{', '.join(model.inputs)}; bound {result.elbo:.1f}; {result.seconds:.2f} s"
     )
-    stdout.print(f"model {model.id}: {out}")
+    stdout.print(printable(f"model {model.id}: {out}"))
 
 
 def _input_names(text: str) -> tuple[InputName, ...]:

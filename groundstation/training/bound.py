@@ -84,7 +84,9 @@ class CollapsedBound:
         self._offset = offset
         self._count = runs * length
         self._log_determinant = runs * np.linalg.slogdet(noise_shape)[1]
-        self._energy = sum((b.targets * b.weighted_targets).sum(axis=0) for b in self._blocks)
+        self._energy = np.sum(
+            [(b.targets * b.weighted_targets).sum(axis=0) for b in self._blocks], axis=0
+        )
 
     def posterior(self, at: Parameters) -> SparseGP:
         """The optimal q(u) [18] and the optimal σ²: weights r B⁻¹p with covariance s B⁻¹."""

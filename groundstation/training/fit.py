@@ -105,7 +105,7 @@ def _mean(gp: SparseGP, inputs: Array) -> Array:
 def _maximise(
     bound: CollapsedBound, start: Parameters, typical: Array, iterations: int
 ) -> tuple[Parameters, float]:
-    shape, unit = start.inducing.shape, start.lengthscales
+    shape, unit, outputs = start.inducing.shape, start.lengthscales, len(start.signal_to_noise)
     cuts = [start.inducing.size, start.inducing.size + shape[1]]
 
     def pack(at: Parameters) -> Array:
@@ -128,7 +128,6 @@ def _maximise(
 
     low, high = (
         pack(Parameters(np.full(shape, far), typical * scale, np.full(outputs, ratio)))
-        for outputs in [len(start.signal_to_noise)]
         for far, scale, ratio in zip(
             (-np.inf, np.inf), LENGTHSCALE_RANGE, SIGNAL_TO_NOISE_RANGE, strict=True
         )

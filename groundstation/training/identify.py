@@ -12,14 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import inspect
 from msgspec.structs import replace
-from scipy.fft import dct
 from scipy.optimize import least_squares
 
 from groundstation.replay.track import Track
-from groundstation.training.windows import HISTORY, STEP, WINDOW, Windows, cut_windows
+from groundstation.training.drag import horizontal_drag
+from groundstation.training.responses import (
+    measured_lift,
+    modelled_thrust,
+    modelled_tilt,
+    thrust_scales,
+)
+from groundstation.training.windows import COSINES, SLOW_COSINES, Windows, cut_windows
 from models.arrays import Array
-from models.kernel import correlation, spread_points
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import Vehicle
 
 # How far each parameter may be expected to lie from the preset's.
 PRIOR_STD = {
@@ -41,15 +46,7 @@ BOUNDS = {
     for field in inspect.type_info(Vehicle).fields  # type: ignore[attr-defined]
     if isinstance(field.type, inspect.FloatType)
 }
-# Cosines up to 5 Hz. The constant is left out: it holds trim, steady wind and the battery's state.
-COSINES = dct(np.eye(WINDOW), axis=0, norm="ortho")[1:21]
-SLOW_COSINES = COSINES[:6]  # up to 1.5 Hz, where the commands have their power
-# Higher up, a few milliseconds between position and attitude would pass for drag.
-DRAG_COSINES = COSINES[:3]
 MIN_TILT_EXPLAINED = 0.5
-GUSTY_TILT = 0.02  # rad: errors below this contradict nothing
-WIND_FEATURES = 100
-JET_SIZE = np.array([0.35, 0.35, 0.5])
 
 
 @dataclass(frozen=True)
@@ -71,11 +68,11 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
         return Identification(prior, (), (prior.thrust_scale,) * len(tracks))
 
     def tilt_errors(vehicle: Vehicle) -> Array:
-        return windows.body_z[..., :2] - _tilt(windows, vehicle)
+        return windows.body_z[..., :2] - modelled_tilt(windows, vehicle)
 
     def vertical_errors(vehicle: Vehicle) -> Array:
-        lift = _lift(windows, vehicle)
-        return (lift - scales[:, None] * _thrust(windows, vehicle) * upright)[..., None]
+        lift = measured_lift(windows, vehicle)
+        return (lift - scales[:, None] * modelled_thrust(windows, vehicle) * upright)[..., None]
 
     names = ["attitude_gain", "attitude_lag", "attitude_damping", "delay"]
     vehicle, told = _fit(tilt_errors, _flat_spread, prior, names)
@@ -85,15 +82,17 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
         vehicle, told = prior, []
 
     upright = windows.body_z[..., 2]
-    scales = _flight_medians(windows, _window_scales(windows, vehicle))
+    scales = _flight_medians(windows, thrust_scales(windows, vehicle))
     vehicle, vertical = _fit(vertical_errors, _spread, vehicle, ["thrust_lag", "drag_vertical"])
     told += [*vertical, "thrust_scale"]
-    by_window = _window_scales(windows, vehicle)
+    by_window = thrust_scales(windows, vehicle)
     scales = _flight_medians(windows, by_window)
     vehicle = _with(vehicle, {"thrust_scale": np.median(by_window)})
 
-    drag = _horizontal_drag(windows, vehicle, scales[:, None] * _thrust(windows, vehicle))
-    if drag is not None:
+    thrust = scales[:, None] * modelled_thrust(windows, vehicle)
+    drag_std = PRIOR_STD["drag_horizontal"]
+    drag, uncertainty = horizontal_drag(windows, thrust, prior.drag_horizontal, drag_std)
+    if uncertainty <= TOLD * drag_std:
         vehicle = _with(vehicle, {"drag_horizontal": drag})
         told.append("drag_horizontal")
 
@@ -102,68 +101,8 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     return Identification(vehicle, tuple(told), tuple(flights.tolist()))
 
 
-def contradiction(track: Track, preset: Vehicle) -> str:
-    """How `track` defies physics by more than any wind or tuning could explain, or else ""."""
-    windows = cut_windows([track])
-    if windows is None:
-        return ""
-
-    def swing(signal: Array) -> float:
-        """The RMS, below 1.5 Hz and without each window's mean."""
-        return float(np.sqrt(((SLOW_COSINES @ signal) ** 2).sum() / signal.size))
-
-    tilt, acceleration = windows.body_z[..., :2], windows.acceleration[..., :2]
-    pushed = acceleration + preset.drag_horizontal * windows.velocity[..., :2]
-    for measured, expected, cause in (
-        (tilt, _tilt(windows, preset), "its attitude does not follow its commands"),
-        (pushed / GRAVITY, tilt, "its motion does not follow its attitude"),
-    ):
-        if swing(measured - expected) > max(swing(measured), swing(expected), GUSTY_TILT):
-            return cause
-    scale = float(np.median(_window_scales(windows, preset)))
-    if not 0.5 <= scale / preset.thrust_scale <= 2.0:
-        return f"its thrust scale of {scale:.1f} m/s² is far from the preset's"
-    return ""
-
-
 def _with(vehicle: Vehicle, values: dict[str, float]) -> Vehicle:
     return replace(vehicle, **{k: float(np.clip(v, *BOUNDS[k])) for k, v in values.items()})
-
-
-def _respond(windows: Windows, column: int, delay: float, step: Callable[[Array], Array]) -> Array:
-    """The output, in each window, of the unit-gain system with this step response."""
-    response = step(np.maximum(np.arange(HISTORY + 1) * STEP - delay, 0.0))
-    response[-1] = 1.0
-    return np.convolve(windows.commands[:, column], np.diff(response))[windows.rows]
-
-
-def _tilt(windows: Windows, vehicle: Vehicle) -> Array:
-    """tilt'' = ω²(gain·command − tilt) − 2ζω·tilt', with ω = 2ζ/lag."""
-    damping = vehicle.attitude_damping
-    frequency = 2 * damping / vehicle.attitude_lag
-    # The small imaginary part keeps the two poles apart at critical damping.
-    spread = np.sqrt(damping**2 - 1 + 1e-12j)
-    slow, fast = frequency * (spread - damping), -frequency * (spread + damping)
-
-    def step(t: Array) -> Array:
-        return 1 - ((fast * np.exp(slow * t) - slow * np.exp(fast * t)) / (fast - slow)).real
-
-    axes = [_respond(windows, axis, vehicle.delay, step) for axis in (0, 1)]
-    return vehicle.attitude_gain * np.stack(axes, axis=2)
-
-
-def _thrust(windows: Windows, vehicle: Vehicle) -> Array:
-    return _respond(windows, 2, vehicle.delay, lambda t: 1 - np.exp(-t / vehicle.thrust_lag))
-
-
-def _lift(windows: Windows, vehicle: Vehicle) -> Array:
-    """The upward acceleration that the rotors must have given."""
-    return windows.acceleration[..., 2] + GRAVITY + vehicle.drag_vertical * windows.velocity[..., 2]
-
-
-def _window_scales(windows: Windows, vehicle: Vehicle) -> Array:
-    asked = (_thrust(windows, vehicle) * windows.body_z[..., 2]).mean(axis=1)
-    return _lift(windows, vehicle).mean(axis=1) / np.maximum(asked, 1e-3)
 
 
 def _flight_medians(windows: Windows, values: Array) -> Array:
@@ -233,46 +172,3 @@ def _estimate(
     found = least_squares(weighted, shift, bounds=(low, high), ftol=1e-3, max_nfev=12)
     uncertainty = np.sqrt(np.linalg.inv(found.jac.T @ found.jac).diagonal())
     return _Estimate(vehicle(found.x), 2 * found.cost, dict(zip(names, uncertainty, strict=True)))
-
-
-def _horizontal_drag(windows: Windows, vehicle: Vehicle, thrust: Array) -> float | None:
-    """The drag d of a − T·b = −d·v + w(p), or None if the data cannot tell.
-
-    On a repeated path velocity goes with place, so a jet looks like drag. The wind w is therefore
-    fitted too, as a random field, along and across the direction in which it varies most.
-    """
-    velocity = windows.velocity[..., :2]
-    errors = windows.acceleration[..., :2] - thrust[..., None] * windows.body_z[..., :2]
-    errors += vehicle.drag_horizontal * velocity
-    slow = (DRAG_COSINES @ errors).reshape(-1, 2)
-    directions = np.linalg.eigh(slow.T @ slow)[1]
-    errors, velocity = errors @ directions, velocity @ directions
-
-    centres = spread_points(windows.position[:, ::10].reshape(-1, 3), JET_SIZE, WIND_FEATURES)
-    field = np.vstack([DRAG_COSINES @ correlation(p, centres, JET_SIZE) for p in windows.position])
-    precision, pull = PRIOR_STD["drag_horizontal"] ** -2, 0.0
-    for axis in (0, 1):
-        signals = DRAG_COSINES @ np.stack([velocity[..., axis], errors[..., axis]], axis=2)
-        products = _beyond_field(np.hstack([signals.reshape(-1, 2), field]))
-        precision, pull = precision + products[0, 0], pull + products[0, 1]
-    told = precision**-0.5 <= TOLD * PRIOR_STD["drag_horizontal"]
-    return vehicle.drag_horizontal - pull / precision if told else None
-
-
-def _beyond_field(columns: Array) -> Array:
-    """XᵀC⁻¹X for columns [X, Φ] with X = [v, e] and C = σ²(I + sΦΦᵀ).
-
-    σ² and s maximise the evidence of e, with the slope along v left free.
-    """
-    products = columns.T @ columns
-    strengths, basis = np.linalg.eigh(products[2:, 2:])
-    shared = basis.T @ products[2:, :2]
-    freedom = len(columns) - 1
-
-    def solve(ratio: float) -> tuple[float, Array]:
-        growth = 1 + ratio * np.maximum(strengths, 0.0)
-        left = products[:2, :2] - shared.T * (ratio / growth) @ shared + 1e-9 * np.eye(2)
-        noise = np.linalg.det(left) / left[0, 0] / freedom
-        return freedom * np.log(noise) + np.log(growth).sum() + np.log(left[0, 0]), left / noise
-
-    return min(map(solve, np.logspace(-4, 2, 13)), key=lambda solved: solved[0])[1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from groundstation.replay.track import Track
 from groundstation.replay.track_io import load_track
-from groundstation.training.identify import contradiction
+from groundstation.training.plausibility import contradiction
 from groundstation.training.stepping import usable_stretches
 from models.arrays import Array
 from models.errors import InputError

@@ -9,8 +9,7 @@ from groundstation.training.pieces import Piece, pieces_of, tracks_of
 from groundstation.training.sample import bounded_sample
 from groundstation.training.train import train
 from models.errors import InputError
-from models.model import LogSource, Model
-from models.model_file import make_model
+from models.model import Model
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
 
@@ -41,12 +40,21 @@ def retrain_candidate(
         return None, Verdict(False, (reason, *notes))
     held_out = (new[1::HELD_OUT_EVERY] or new)[-MAX_HELD_OUT:]
     sample = bounded_sample(pieces)
-    sources = list(dict.fromkeys(piece.log.source for piece in pieces))
 
-    candidate = _train([p for p in sample if p not in held_out], sources, current, config)
+    def fit(chosen: Sequence[Piece]) -> Model:
+        # It names every log that was sampled from, so that none counts as new again.
+        return train(
+            tracks_of(chosen),
+            previous=current,
+            inputs=config.gp.inputs,
+            estimator=config.estimator,
+            sources=list(dict.fromkeys(piece.log.source for piece in pieces)),
+        ).model
+
+    candidate = fit([piece for piece in sample if piece not in held_out])
     findings = [predicts_better(candidate, current, held_out, pieces, config)]
     if findings[0].passed:
-        candidate = _train(sample, sources, current, config)
+        candidate = fit(sample)
         trusted = current.vehicle if current else AIRFRAMES[config.vehicle.preset].vehicle()
         findings.append(flies_stably(candidate, trusted, config))
     reasons = (*(finding.reason for finding in findings), *notes)
@@ -74,15 +82,3 @@ def _sound_pieces(
     if len(problems) > MAX_LOGS_NAMED:
         notes.append(f"left out {len(problems) - MAX_LOGS_NAMED} older log(s) too")
     return [piece for pieces in by_log.values() for piece in pieces], notes
-
-
-def _train(
-    sample: Sequence[Piece], sources: Sequence[LogSource], current: Model | None, config: Config
-) -> Model:
-    """The model names every log that was sampled from, so that none counts as new again."""
-    model = train(
-        tracks_of(sample), previous=current, inputs=config.gp.inputs, estimator=config.estimator
-    ).model
-    return make_model(
-        model.vehicle, model.inputs, model.gp, sources, model.parent, model.observer_gain
-    )

@@ -41,8 +41,12 @@ def train(
     inducing: int | None = None,
     inputs: Sequence[InputName] | None = None,
     estimator: EstimatorConfig = DEFAULT_ESTIMATOR,
+    sources: Sequence[LogSource] | None = None,
 ) -> TrainResult:
-    """`previous` is where the search starts, and gives whatever is not set or cannot be told."""
+    """`previous` is where the search starts, and gives whatever is not set or cannot be told.
+
+    The model names `sources` as its logs, or else the tracks that it could use.
+    """
     started = time.perf_counter()
     preset = common_preset(tracks, previous)
     names = tuple(inputs or (previous.inputs if previous else DEFAULT_INPUTS))
@@ -50,12 +54,12 @@ def train(
     found = identify(tracks, previous.vehicle if previous else AIRFRAMES[preset].vehicle())
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
-    parts, sources = [], []
+    parts, used = [], []
     for track, scale in zip(tracks, found.thrust_scales, strict=True):
         rollouts = roll_out(track, replace(found.vehicle, thrust_scale=scale), estimator)
         if long_enough := [part for part in rollouts if len(part.t) >= RUN]:
             parts += long_enough
-            sources.append(LogSource(track.name, track.sha256))
+            used.append(LogSource(track.name, track.sha256))
     if not parts:
         raise too_little_flight(tracks, "learn from")
     rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
@@ -71,7 +75,7 @@ def train(
         found.vehicle,
         names,
         fit.gp,
-        sources,
+        sources or used,
         previous.id if previous else None,
     )
     seconds = time.perf_counter() - started

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dct
 from scipy.spatial.transform import Rotation
 
 from groundstation.replay.track import Track
@@ -15,6 +16,9 @@ from models.arrays import Array, Mask
 STEP = 0.02
 WINDOW = 100  # steps
 HISTORY = 40  # steps of sound commands that must precede a window
+# Cosines up to 5 Hz. The constant is left out: it holds trim, steady wind and the battery's state.
+COSINES = dct(np.eye(WINDOW), axis=0, norm="ortho")[1:21]
+SLOW_COSINES = COSINES[:6]  # up to 1.5 Hz, where the commands have their power
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,47 @@
+"""What the nominal model makes of the commands in each window, and what was measured."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from groundstation.training.windows import HISTORY, STEP, Windows
+from models.arrays import Array
+from models.dynamics import attitude_frequency
+from models.vehicle import GRAVITY, Vehicle
+
+
+def _respond(windows: Windows, column: int, delay: float, step: Callable[[Array], Array]) -> Array:
+    """The output, in each window, of the unit-gain system with this step response."""
+    response = step(np.maximum(np.arange(HISTORY + 1) * STEP - delay, 0.0))
+    response[-1] = 1.0
+    return np.convolve(windows.commands[:, column], np.diff(response))[windows.rows]
+
+
+def modelled_tilt(windows: Windows, vehicle: Vehicle) -> Array:
+    """tilt'' = ω²(gain·command − tilt) − 2ζω·tilt', with ω = 2ζ/lag."""
+    damping = vehicle.attitude_damping
+    frequency = attitude_frequency(vehicle)
+    # The small imaginary part keeps the two poles apart at critical damping.
+    spread = np.sqrt(damping**2 - 1 + 1e-12j)
+    slow, fast = frequency * (spread - damping), -frequency * (spread + damping)
+
+    def step(t: Array) -> Array:
+        return 1 - ((fast * np.exp(slow * t) - slow * np.exp(fast * t)) / (fast - slow)).real
+
+    axes = [_respond(windows, axis, vehicle.delay, step) for axis in (0, 1)]
+    return vehicle.attitude_gain * np.stack(axes, axis=2)
+
+
+def modelled_thrust(windows: Windows, vehicle: Vehicle) -> Array:
+    """The delayed and lagged command, as a share of full scale."""
+    return _respond(windows, 2, vehicle.delay, lambda t: 1 - np.exp(-t / vehicle.thrust_lag))
+
+
+def measured_lift(windows: Windows, vehicle: Vehicle) -> Array:
+    """The upward acceleration that the rotors must have given."""
+    return windows.acceleration[..., 2] + GRAVITY + vehicle.drag_vertical * windows.velocity[..., 2]
+
+
+def thrust_scales(windows: Windows, vehicle: Vehicle) -> Array:
+    asked = (modelled_thrust(windows, vehicle) * windows.body_z[..., 2]).mean(axis=1)
+    return measured_lift(windows, vehicle).mean(axis=1) / np.maximum(asked, 1e-3)
