@@ -25,7 +25,7 @@ def bench(
 ) -> None:
     """Time the configured controller on this machine. It needs no vehicle and no poses.
 
-    Example: dgpmpc-onboard bench --config config.toml --model room.dgp
+    Example: dgpmpc-onboard bench --config config.toml --model room1.model
     """
     settings = load_config(config)
     trained = None if model is None else load_model(model, settings.vehicle.preset)

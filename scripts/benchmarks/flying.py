@@ -28,7 +28,8 @@ from onboard.scheduling import no_garbage_collection, real_time_priority
 from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, timed
 from tests.realtime import Lab
 
-SHARE_OF_CORE, SLICE = 0.1, 0.001
+SHARE_OF_CORE = 0.1
+SLICE = 0.002  # s; in a shorter one, the signals would cost the process a fifth of its share
 MAX_RESIDENT_MB, MAX_GROWTH_MB, MAX_START_SECONDS = 150, 5, 2.0
 SIM_SPEED, REPLAY_SPEED = 20, 50
 LAP_SECONDS = FigureEight().period_s
@@ -98,11 +99,11 @@ def _fly_the_rig(
     """What `dgpmpc-onboard fly --json` says, with its peak memory and its time to start."""
     folder = bench.folder / f"lab-{rate_hz}-{throttle}"
     with Lab(folder, more=f"[mpc]\nrate_hz = {rate_hz}\n") as lab:
-        save_model(bench.model, folder / "model.dgp")
+        save_model(bench.model, folder / "room.model")
         mission = lab.write("eight.toml", f'kind = "figure_eight"\nlaps = {seconds / LAP_SECONDS}')
         lab.start_rig("--scenario", "fans", "--seed", SEED)
         launched = time.monotonic()
-        program = lab.start_flight(mission, "--model", folder / "model.dgp")
+        program = lab.start_flight(mission, "--model", folder / "room.model")
         peak_mb = _watch(program.process, throttle)
         result = program.result()
     first_step = read_log(folder / "flight.mcap").steps[0].input.t

@@ -48,7 +48,8 @@ def serve(build: Callable[[Problem], Solver]) -> None:
     """Solve each step of the problem file in turn, and write the result to the second argument."""
     problem = dict(np.load(sys.argv[1]))
     solve = build(problem)
-    seconds, inputs = [], []
+    seconds: list[float] = []
+    inputs: list[list[float]] = []
     for state, reference in zip(problem["states"], problem["references"], strict=True):
         started = time.thread_time()
         first = solve(state, reference)

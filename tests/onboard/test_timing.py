@@ -50,5 +50,5 @@ def test_bench_says_how_much_of_the_period_is_left(tmp_path):
     assert (result["horizon"], result["period_ms"]) == (4, 50)
     assert result["share_left"] == pytest.approx(1 - result["step_ms_slow"] / 50)
 
-    missing = run("dgpmpc-onboard", "bench", "--config", config, "--model", tmp_path / "no.dgp")
-    assert missing.returncode == 2 and "no.dgp" in missing.stderr
+    missing = run("dgpmpc-onboard", "bench", "--config", config, "--model", tmp_path / "no.model")
+    assert missing.returncode == 2 and "no.model" in missing.stderr
