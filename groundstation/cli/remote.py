@@ -30,7 +30,7 @@ def status(config: ConfigOption, json: JsonFlag = False) -> None:
     """
     from groundstation.remote.view import status_table
 
-    with connect(config) as client:
+    with _connect(config) as client:
         answer = client.status()
     if json:
         print_json(plain(answer))
@@ -55,7 +55,7 @@ def watch(
 
     if seconds is not None and math.isnan(seconds):
         raise InputError("--seconds: not a number; give one such as 10")
-    with connect(config) as client:
+    with _connect(config) as client:
         last = watch_status(
             client, stderr if json else stdout, math.inf if seconds is None else seconds
         )
@@ -81,7 +81,7 @@ def fly(
     from groundstation.remote.view import describe_ending
     from onboard.missions.loading import load_mission
 
-    with connect(config) as client:
+    with _connect(config) as client:
         record, ending = fly_mission(client, load_mission(mission), controller, say)
     if ending.bad_input:
         raise InputError(f"{mission}: {printable(ending.cause)}")
@@ -116,7 +116,7 @@ def models(config: ConfigOption, json: JsonFlag = False) -> None:
 
     Example: dgpmpc models --config config.toml
     """
-    with connect(config) as client:
+    with _connect(config) as client:
         index = client.call(protocol.ListModels(), ModelList)
     if json:
         print_json(plain(index))
@@ -141,7 +141,7 @@ def rollback(
 
     Example: dgpmpc rollback --config config.toml
     """
-    with connect(config) as client:
+    with _connect(config) as client:
         index = client.call(protocol.ListModels(), ModelList)
         if to is None and not index.history:
             raise BridgeError("there is no earlier model to go back to; see dgpmpc models")
@@ -157,7 +157,7 @@ def rollback(
         )
 
 
-def connect(config: Path) -> Client:
+def _connect(config: Path) -> Client:
     return Client(load_config(config).service)
 
 
@@ -171,7 +171,7 @@ def plain(value: object) -> dict[str, Any]:
 
 
 def _halt(config: Path, request: protocol.Land | protocol.Stop, doing: str, json: bool) -> None:
-    with connect(config) as client:
+    with _connect(config) as client:
         answer = client.call(request, Status)
     if json:
         print_json(plain(answer))

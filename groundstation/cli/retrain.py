@@ -8,8 +8,11 @@ from typing import Annotated
 import typer
 
 from firmware_bridge.errors import BridgeError
-from groundstation.cli.remote import NO_MODEL, ConfigOption, connect, plain, say
+from groundstation.cli.remote import NO_MODEL, ConfigOption, plain, say
+from groundstation.remote.client import Client
+from models.errors import InputError
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
+from onboard.config.loading import load_config
 from onboard.text.decoding import printable
 
 
@@ -31,10 +34,13 @@ def retrain(
     """
     from groundstation.remote.retraining import Retrainer
 
+    settings = load_config(config).service
+    if folder.resolve() == Path(settings.data_dir, "logs").resolve():
+        raise InputError(f"--dir: {folder} holds the service's own logs; give another folder")
     result = None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console = stderr if json else stdout
-    with suppress(KeyboardInterrupt), connect(config) as client:
+    with suppress(KeyboardInterrupt), Client(settings) as client:
         retrainer = Retrainer(client, folder, delete_fetched, say)
         for result in retrainer.rounds(again) if watch else [retrainer.run_round(again)]:
             for reason in result.reasons:

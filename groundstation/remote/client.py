@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any, Self
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from firmware_bridge.errors import BridgeError
 from models.errors import InputError
@@ -74,7 +73,7 @@ class Client:
         self.close()
 
     def _open(self) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.linger = 0
         self._socket.maxmsgsize = MAX_MESSAGE_BYTES
         self._socket.ipv6 = ":" in self._settings.host
@@ -99,6 +98,8 @@ class Client:
         return None
 
     def _diagnose(self) -> str:
+        from zmq.utils.monitor import recv_monitor_message  # slow, and `stop` must not wait
+
         if not self._handshakes.poll(0):
             return "check that it runs (dgpmpc-onboard serve), the network and [service] endpoint"
         if recv_monitor_message(self._handshakes)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:

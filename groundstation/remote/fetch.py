@@ -13,6 +13,8 @@ from onboard.service import protocol
 from onboard.service.log_store import file_sha256
 from onboard.service.protocol import LogEntry
 
+LEFT_OUT = "left-out"  # a log that the user moves here is neither fetched again nor trained on
+
 
 def fetch_logs(
     client: Client, folder: Path, *, delete: bool = False, say: Callable[[str], None]
@@ -23,7 +25,8 @@ def fetch_logs(
         folder.mkdir(parents=True, exist_ok=True)
         for log in client.call(protocol.ListLogs(), list[LogEntry]):
             checksum = client.call(protocol.ChecksumLog(log.name), protocol.Sha256)
-            copy = folder / log.name
+            set_aside = folder / LEFT_OUT / log.name
+            copy = set_aside if set_aside.exists() else folder / log.name
             if not (copy.is_file() and file_sha256(copy) == checksum):
                 _fetch(client, log, checksum, copy, say)
                 fetched.append(log.name)

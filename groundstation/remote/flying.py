@@ -13,7 +13,7 @@ from onboard.missions.spec import Mission
 from onboard.service import protocol
 from onboard.service.protocol import Ending, FlightRecord, Status
 
-POLL_INTERVAL = 0.2
+POLL_INTERVAL = 0.1
 POLL_TIMEOUT = 1.0
 OUT_OF_TOUCH_AFTER = 15.0
 UNKNOWN = "A flight in progress goes on by itself: see dgpmpc status"

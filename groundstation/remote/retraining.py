@@ -64,7 +64,11 @@ class Retrainer:
         save_state(judged_path, sizes)
         active = self.client.status().model
         return Round(
-            verdict.promote, active, fetched, list(verdict.reasons), candidate and candidate.id
+            verdict.promote,
+            active,
+            fetched,
+            list(verdict.reasons),
+            candidate.id if candidate else None,
         )
 
     def rounds(self, again: bool = False) -> Iterator[Round]:

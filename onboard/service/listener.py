@@ -84,7 +84,7 @@ class Listener:
         try:
             self.socket.bind(f"tcp://{settings.host}:{settings.port}")
         except zmq.ZMQError as error:
-            problem = f"[service] endpoint {settings.endpoint}: {zmq.strerror(error.errno)}"
+            problem = f"[service] endpoint {settings.endpoint}: {zmq.strerror(error.errno or 0)}"
             if error.errno == zmq.EADDRINUSE:
                 raise BridgeError(f"{problem}; stop what listens there, or change it") from error
             raise InputError(
