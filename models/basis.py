@@ -1,6 +1,8 @@
 """The functions that both GPs are made of, and their exact moments under a Gaussian input."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -18,61 +20,70 @@ class BasisMoments:
 
 
 class Basis:
-    """ψ(z) = [k(Z₁, z), …, k(Z_M, z), z, 1], with k the squared-exponential correlation."""
+    """ψ(z) = [k₁(z), …, k_M(z), z, 1], with kᵢ(z) = exp(−½ (Zᵢ − z)ᵀΛᵢ(Zᵢ − z)).
 
-    def __init__(self, inducing: Array, lengthscales: Array) -> None:
-        count, dimensions = inducing.shape
+    The bumps kᵢ come in groups, one for each kernel: its pseudo inputs Z and its Λ = diag(ℓ⁻²).
+    """
+
+    def __init__(self, kernels: Sequence[tuple[Array, Array]]) -> None:
+        """`kernels` holds pairs of pseudo inputs and length scales."""
+        counts = [len(inducing) for inducing, _ in kernels]
+        self.groups = [slice(*ends) for ends in pairwise(accumulate(counts, initial=0))]
+        self._centres = np.vstack([inducing for inducing, _ in kernels])
+        count, dimensions = self._centres.shape
         self.size = count + dimensions + 1
         self.bumps, self.linear, self.constant = slice(0, count), slice(count, -1), -1
-        self._centres = inducing / lengthscales
-        self._inverse_scales = 1 / lengthscales
-        self._inverse_areas = np.outer(self._inverse_scales, self._inverse_scales)
-        self._eye = np.eye(dimensions)
-        self._once_and_twice = np.array([1.0, 2.0])[:, None, None, None]
+        precisions = [lengthscales**-2.0 for _, lengthscales in kernels]
+        self._precision = np.repeat(precisions, counts, axis=0)
+        self._pairs = list(combinations_with_replacement(range(len(kernels)), 2))
+        sums = [precisions[a] + precisions[b] for a, b in self._pairs]
+        self._widths = np.array([np.diag(1 / total) for total in precisions + sums])[:, None]
+        self._log_widths = np.log(self._widths.diagonal(axis1=2, axis2=3)).sum(axis=2)
 
     def at(self, inputs: Array) -> Array:
-        """ψ at each row of `inputs`, (N, B)."""
-        offsets = self._centres - (inputs * self._inverse_scales)[:, None]
-        values = np.ones((len(inputs), self.size))
-        exponent = -0.5 * np.einsum("nmd,nmd->nm", offsets, offsets)
-        values[:, self.bumps] = np.exp(np.maximum(exponent, LEAST_EXPONENT))
-        values[:, self.linear] = inputs
-        return values
+        """ψ at one input (D,), or at each row of (N, D)."""
+        offsets = self._centres - inputs[..., None, :]
+        exponent = np.vecdot(offsets * self._precision, offsets)
+        bumps = np.exp(np.maximum(-0.5 * exponent, LEAST_EXPONENT))
+        return np.concatenate([bumps, inputs, np.ones_like(inputs[..., :1])], axis=-1)
 
     def moments(self, mean: Array, covariance: Array) -> BasisMoments:
         """The moments for z ~ N(m, Σ), for H inputs at once.
 
-        In units of the length scales, with νᵢ = Zᵢ − m, P = (I + Σ)⁻¹ and R = (I + 2Σ)⁻¹:
+        With gᵢ = Λᵢ(Zᵢ − m) and T(Λ) = Σ(Σ + Λ⁻¹)⁻¹Λ⁻¹, one bump, or a product of two, has
 
-            E[kᵢ] = √|P|·exp(−½ νᵢᵀPνᵢ),    E[∂kᵢ/∂z] = E[kᵢ]·Pνᵢ
-            E[kᵢkⱼ] = √|R|·exp(−¼ νᵢᵀ(I + R)νᵢ − ¼ νⱼᵀ(I + R)νⱼ + ½ νᵢᵀ(I − R)νⱼ)
+            E[kᵢ] = kᵢ(m)·exp(½ gᵢᵀT gᵢ) / √|I + ΣΛ|                      for Λ = Λᵢ
+            E[kᵢkⱼ] = kᵢ(m)kⱼ(m)·exp(½ (gᵢ + gⱼ)ᵀT (gᵢ + gⱼ)) / √|I + ΣΛ|   for Λ = Λᵢ + Λⱼ
+            E[∂kᵢ/∂z] = E[kᵢ]·(gᵢ − ΛᵢT gᵢ)
             E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ    (Stein's lemma)
         """
         steps, dimensions = mean.shape
-        spread = self._once_and_twice * (covariance * self._inverse_areas) + self._eye
-        half_log_det = 0.5 * np.log(np.linalg.det(spread))[..., None]
-        offsets = self._centres - (mean * self._inverse_scales)[:, None]
-        pulled = offsets @ np.linalg.inv(spread)
-        pulled[1] += offsets
-        exponents = -0.5 * np.einsum("hmd,khmd->khm", offsets, pulled) - half_log_det
+        spread = covariance + self._widths
+        log_heights = 0.5 * (self._log_widths - np.linalg.slogdet(spread)[1])
+        offsets = self._centres - mean[:, None]
+        pulls = offsets * self._precision
+        shifts = pulls @ (self._widths @ np.linalg.solve(spread, covariance))
+        exponents = 0.5 * np.vecdot(shifts - offsets, pulls)
 
-        first = np.ones((steps, self.size))
-        bumps = first[:, self.bumps] = np.exp(np.maximum(exponents[0], LEAST_EXPONENT))
+        first, slope = np.ones((steps, self.size)), np.zeros((steps, self.size, dimensions))
+        for index, rows in enumerate(self.groups):
+            exponent = exponents[index, :, rows] + log_heights[index, :, None]
+            first[:, rows] = bumps = np.exp(np.maximum(exponent, LEAST_EXPONENT))
+            inward = pulls[:, rows] - shifts[index, :, rows] * self._precision[rows]
+            slope[:, rows] = bumps[:, :, None] * inward
         first[:, self.linear] = mean
-        slope = np.zeros((steps, self.size, dimensions))
-        slope[:, self.bumps] = bumps[:, :, None] * pulled[0] * self._inverse_scales
-        slope[:, self.linear] = self._eye
+        slope[:, self.linear] = np.eye(dimensions)
 
-        # Two more columns let one product add the terms that depend on i alone and on j alone.
-        left = np.ones((steps, offsets.shape[1], dimensions + 2))
-        right = np.ones((steps, dimensions + 2, offsets.shape[1]))
-        left[:, :, :dimensions] = offsets - 0.5 * pulled[1]
-        right[:, :dimensions] = offsets.transpose(0, 2, 1)
-        left[:, :, -1] = right[:, -2] = 0.5 * exponents[1]
-        pairs = left @ right
         second = np.empty((steps, self.size, self.size))
-        np.maximum(pairs, LEAST_EXPONENT, out=pairs)
-        second[:, self.bumps, self.bumps] = np.exp(pairs, out=pairs)
+        for index, (a, b) in enumerate(self._pairs, start=len(self.groups)):
+            rows, columns = self.groups[a], self.groups[b]
+            pairs = shifts[index, :, rows] @ pulls[:, columns].transpose(0, 2, 1)
+            pairs += (exponents[index, :, rows] + log_heights[index, :, None])[:, :, None]
+            pairs += exponents[index, :, None, columns]
+            np.maximum(pairs, LEAST_EXPONENT, out=pairs)
+            second[:, rows, columns] = np.exp(pairs, out=pairs)
+            if a != b:
+                second[:, columns, rows] = pairs.transpose(0, 2, 1)
         with_inputs = first[:, :, None] * mean[:, None] + slope @ covariance
         second[:, :, self.linear] = with_inputs
         second[:, self.linear] = with_inputs.transpose(0, 2, 1)

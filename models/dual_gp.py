@@ -31,6 +31,7 @@ class ShortTermKernel:
     """
 
     inducing: Array
+    lengthscales: Array
     centre: Array
     spans: Array
     local: Term
@@ -68,6 +69,7 @@ class DualGP:
         features: Array,
         unexplained: Array,
         recursion: RecursiveGP,
+        can_jump: bool = False,
     ) -> None:
         """`features` is T, (J, F, B). `unexplained` is the form of v(z, z) − φᵀS₀φ, (J, B, B)."""
         self._basis = basis
@@ -76,19 +78,17 @@ class DualGP:
         self._features_transposed = features.transpose(0, 2, 1).copy()
         self._unexplained = unexplained
         self.recursion = recursion
+        self._can_jump = can_jump
         self._expand()
 
     @classmethod
-    def around(
-        cls, long: SparseGP | None, lengthscales: Array, kernel: ShortTermKernel
-    ) -> "DualGP":
-        """The dual GP. Both parts use `lengthscales`, so that one pass gives all moments."""
+    def around(cls, long: SparseGP | None, kernel: ShortTermKernel) -> "DualGP":
+        """The dual GP. With no `long` it is the short-term GP alone."""
         count, dimensions = kernel.inducing.shape
-        inducing = kernel.inducing if long is None else np.vstack([long.inducing, kernel.inducing])
-        basis = Basis(inducing, lengthscales)
+        parts: list[SparseGP | ShortTermKernel] = [kernel] if long is None else [long, kernel]
+        basis = Basis([(part.inducing, part.lengthscales) for part in parts])
         fixed = _nothing(basis) if long is None else _posterior(long, basis)
-        own = slice(len(inducing) - count, len(inducing))
-        whiten = whitening(kernel.inducing, lengthscales)
+        own, whiten = basis.groups[-1], whitening(kernel.inducing, kernel.lengthscales)
 
         features = np.zeros((OUTPUTS, count + dimensions + 2, basis.size))
         features[:, :count, own] = whiten
@@ -104,12 +104,12 @@ class DualGP:
             kernel.rule,
         )
         unexplained = _unexplained(basis, own, whiten, np.full(OUTPUTS, kernel.local.std**2))
-        return cls(basis, fixed, features, unexplained, recursion)
+        return cls(basis, fixed, features, unexplained, recursion, kernel.constant.std > 0)
 
     @classmethod
     def long_only(cls, long: SparseGP) -> "DualGP":
         """The paper's baseline: nothing is learned in flight."""
-        basis = Basis(long.inducing, long.lengthscales)
+        basis = Basis([(long.inducing, long.lengthscales)])
         features = np.zeros((OUTPUTS, 0, basis.size))
         recursion = RecursiveGP(np.zeros((OUTPUTS, 0)), np.zeros(0))
         return cls(
@@ -119,7 +119,7 @@ class DualGP:
     @classmethod
     def online(cls, start: SparseGP, forgetting: float, rule: ForgettingRule) -> "DualGP":
         """One recursive GP, started from a trained one, whose memory it overwrites as it learns."""
-        basis, count = Basis(start.inducing, start.lengthscales), len(start.inducing)
+        basis, count = Basis([(start.inducing, start.lengthscales)]), len(start.inducing)
         features = np.zeros((OUTPUTS, count + 1, basis.size))
         features[:, :count, basis.bumps] = start.whiten
         features[:, count, basis.constant] = 1.0
@@ -134,13 +134,24 @@ class DualGP:
         unexplained = _unexplained(basis, basis.bumps, start.whiten, start.signal_variance)
         return cls(basis, _nothing(basis), features, unexplained, recursion)
 
-    def learn(self, inputs: Array, target: Array, noise_variance: Array) -> None:
-        """Forget a little, then fit what the fixed part leaves of `target` at one input."""
-        basis = self._basis.at(inputs[None])[0]
-        self.recursion.forget()
-        self.recursion.update(
-            self._features @ basis, target - self._fixed.weights @ basis, noise_variance
+    def look(self, inputs: Array) -> tuple[Array, Prediction]:
+        """The short-term features at one input, and the prediction there, each part (J,)."""
+        basis = self._basis.at(inputs)
+        return self._features @ basis, Prediction(
+            *self._fixed.predict_one(basis), *self._short.predict_one(basis)
         )
+
+    def learn(
+        self, features: Array, target: Array, noise_variance: Array, jump_variance: Array
+    ) -> None:
+        """Forget a little, then fit `target`: the residual less the long-term mean.
+
+        `jump_variance` is added to the constant term, which lets it follow a sudden change.
+        """
+        self.recursion.forget()
+        if self._can_jump:
+            self.recursion.covariance[:, -1, -1] += jump_variance
+        self.recursion.update(features, target, noise_variance)
         self._expand()
 
     def reset(self) -> None:
@@ -181,7 +192,7 @@ def _unexplained(basis: Basis, bumps: slice, whiten: Array, signal_variance: Arr
 
 def _posterior(gp: SparseGP, basis: Basis) -> Expansion:
     """`gp` in a basis that begins with its pseudo inputs."""
-    own = slice(0, len(gp.inducing))
+    own = basis.groups[0]
     weights = np.zeros((OUTPUTS, basis.size))
     weights[:, own] = gp.weight_mean @ gp.whiten
     weights[:, basis.constant] = gp.offset

@@ -29,6 +29,9 @@ class Expansion:
         """Mean and variance, each (N, J), from the basis at N certain inputs."""
         return basis @ self.weights.T, ((basis @ self.variance_form) * basis).sum(axis=2).T
 
+    def predict_one(self, basis: Array) -> tuple[Array, Array]:
+        return self.weights @ basis, self.variance_form @ basis @ basis
+
     def moments(self, basis: BasisMoments) -> Moments:
         """mean = α E[ψ];  covariance = α E[ψψᵀ] αᵀ − mean·meanᵀ + diag tr(Cⱼ E[ψψᵀ])."""
         steps, outputs = len(basis.mean), len(self.weights)

@@ -65,18 +65,19 @@ class MpcConfig(Section, frozen=True):
     horizon: Annotated[int, Meta(ge=2, le=60)] = 10
     rate_hz: Annotated[float, Meta(ge=5.0, le=100.0)] = 10.0
     position_weight: tuple[Positive, Positive, Positive] = (100.0, 100.0, 100.0)
-    velocity_weight: tuple[NonNegative, NonNegative, NonNegative] = (3.0, 3.0, 3.0)
+    velocity_weight: tuple[NonNegative, NonNegative, NonNegative] = (10.0, 10.0, 10.0)
     # On tilt x and y (rad) and thrust acceleration (m/s²).
-    input_weight: tuple[Positive, Positive, Positive] = (20.0, 20.0, 0.1)
+    input_weight: tuple[Positive, Positive, Positive] = (50.0, 50.0, 0.8)
     max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 400
 
 
 class EstimatorConfig(Section, frozen=True):
     position_noise: Annotated[float, Meta(ge=1e-5, le=0.1)] = 0.001
     acceleration_noise: NonNegative = 0.02  # m/s^1.5
-    jerk_noise: Positive = 1.0  # m/s^2.5
-    tilt_correction: Annotated[float, Meta(ge=0.0, le=1e3)] = 8.0  # 1/s
-    tilt_bias_rate: Annotated[float, Meta(ge=0.0, le=20.0)] = 1.0  # 1/s
+    jerk_noise: Positive = 2.0  # m/s^2.5
+    # The measured tilt counts between these two time scales. Equal values leave it out.
+    tilt_smoothing: NonNegative = 0.017
+    tilt_handover: NonNegative = 0.6
 
 
 class ObserverConfig(Section, frozen=True):
@@ -86,6 +87,8 @@ class ObserverConfig(Section, frozen=True):
 class GpConfig(Section, frozen=True):
     inputs: Annotated[tuple[InputName, ...], Meta(min_length=1)] = DEFAULT_INPUTS
     noise_std: Positive = 0.06  # m/s², of one sample of the residual
+    noise_share: NonNegative = 0.3
+    jump_sigmas: Positive = 3.0
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
     constant_std: NonNegative = 0.3

@@ -11,13 +11,14 @@ from firmware_bridge.messages import Command
 from firmware_bridge.units import MAX_THRUST
 from models.arrays import Array, Vector3
 from models.attitude import roll_pitch_of
-from models.dynamics import ACTUATORS, MOTION, STATES
+from models.dynamics import ACTUATORS, MOTION
 from models.model import Model
 from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator, Pose, Sample
+from onboard.control.memory import ResidualMemory
 from onboard.control.mpc import ABSURD_RESIDUAL, Mpc, Reference, Situation
 from onboard.control.residual import residual_model
 from onboard.missions.trajectory import Trajectory
@@ -29,9 +30,6 @@ THRUST_SCALE_GAIN = 0.25  # the least, per sample
 MAX_COMMANDED_TILT = math.sin(math.radians(40))
 HEADING_GAIN = 2.0  # 1/s
 MAX_YAW_RATE = 1.0
-SURPRISE_GAIN = 0.03  # per sample: a memory of about 3 s
-FIRST_SURPRISE = 0.2  # m/s²
-STEADY_GAIN = 0.15  # per sample
 POISON = {"gp_nan": math.nan, "gp_absurd": 1e3}
 
 
@@ -58,9 +56,7 @@ class Controller:
         self._residual = residual_model(config, model, kind, path)
         self._mpc = Mpc(config, vehicle, self._residual)
         self._expected_residual: Vector3 = ZERO
-        # These two owe nothing to a GP's weights, so they survive its failure.
-        self._steady_residual = np.zeros(3)
-        self._surprise = np.full(3, FIRST_SURPRISE**2)
+        self._memory = ResidualMemory()
         self.thrust_ceiling = MAX_THRUST
         self.diagnostics = Diagnostics(thrust_scale=vehicle.thrust_scale)
 
@@ -77,8 +73,13 @@ class Controller:
 
     def observe(self, poses: Sequence[Pose], learning: Learning, grounded: bool) -> None:
         sample = self.estimator.observe(poses, grounded)
-        self.diagnostics = Diagnostics(thrust_scale=self.thrust_scale)
-        if sample is not None and learning != "off":
+        if (
+            sample is None
+            or learning == "off"
+            or not math.hypot(*sample.residual) < ABSURD_RESIDUAL
+        ):
+            self.diagnostics = Diagnostics(thrust_scale=self.thrust_scale)
+        else:
             self._learn(sample, learning)
 
     def state(self, t: float) -> Array:
@@ -98,13 +99,13 @@ class Controller:
         if rehearsal in POISON:
             self._residual.poison(POISON[rehearsal])
         estimator, acts_at = self.estimator, t + self._vehicle.delay
+        position_std, velocity_std = estimator.spread(acts_at)
         now = Situation(
             acts_at,
             self.state(acts_at),
-            self._state_std(acts_at),
+            np.array([position_std] * 3 + [velocity_std] * 3 + [0.0] * 5),
             estimator.heading,
-            estimator.tilt_bias,
-            self._surprise,
+            self._memory.miss_variance,
             self._thrust_range(),
             near_floor,
         )
@@ -134,10 +135,11 @@ class Controller:
     def feedback(self, t: float, reference: Reference, heading: float) -> Command:
         """u = u_ref − K(x − r), against the mean of recent residuals. It needs no QP and no GP."""
         tracking, acts_at = self._mpc.tracking, t + self._vehicle.delay
-        self._expected_residual = _vector(self._steady_residual)
+        residual = self._memory.expected(blind_for=t - self.estimator.t)
+        self._expected_residual = _vector(residual)
         lead = self._mpc.period / 2 + self._vehicle.attitude_lag
         rows = reference(np.array([acts_at, acts_at + lead]))
-        wanted = tracking.actuators(rows, self._steady_residual)
+        wanted = tracking.actuators(rows, residual)
         error = self.state(acts_at)
         error[MOTION] -= rows[0, :6]
         error[ACTUATORS] -= wanted[0]
@@ -150,24 +152,21 @@ class Controller:
 
     def _learn(self, sample: Sample, learning: Learning) -> None:
         residual = sample.residual
-        predicted = self._residual.predict(sample.inputs[None])
-        mean = predicted.mean[0]
-        if not abs(mean).max() < ABSURD_RESIDUAL > abs(residual).max():
-            return
+        if learning == "thrust_scale":
+            expected = float(self._residual.predict(sample.inputs[None]).mean[0, 2])
+            if abs(expected) < ABSURD_RESIDUAL:
+                self._learn_thrust_scale(residual[2] - expected, sample.inputs[8])
+                residual = np.array([residual[0], residual[1], expected])
+        predicted = self._residual.learn(sample.inputs, residual)
+        self._memory.add(_vector(residual), _vector(predicted.mean))
         self.diagnostics = Diagnostics(
             thrust_scale=self.thrust_scale,
-            residual=_vector(residual),
-            long_mean=_vector(predicted.long_mean[0]),
-            long_std=_vector(abs(predicted.long_variance[0]) ** 0.5),
-            short_mean=_vector(predicted.short_mean[0]),
-            short_std=_vector(abs(predicted.short_variance[0]) ** 0.5),
+            residual=_vector(sample.residual),
+            long_mean=_vector(predicted.long_mean),
+            long_std=_std(predicted.long_variance),
+            short_mean=_vector(predicted.short_mean),
+            short_std=_std(predicted.short_variance),
         )
-        if learning == "thrust_scale":
-            self._learn_thrust_scale(residual[2] - mean[2], sample.inputs[8])
-            residual = np.array([residual[0], residual[1], mean[2]])
-        self._surprise = self._surprise + SURPRISE_GAIN * ((residual - mean) ** 2 - self._surprise)
-        self._steady_residual += STEADY_GAIN * (residual - self._steady_residual)
-        self._residual.learn(sample.inputs, residual)
 
     def _learn_thrust_scale(self, unexplained: float, thrust: float) -> None:
         """k ← k(1 + gain·Δ_z/T): a running mean at first, then one that forgets ground effect."""
@@ -175,16 +174,6 @@ class Controller:
         gain = max(THRUST_SCALE_GAIN, 1 / (self._scale_samples + 0.5))
         share = float(unexplained / max(thrust, 0.5 * GRAVITY))
         self.set_thrust_scale(self.thrust_scale * (1 + gain * share))
-
-    def _state_std(self, t: float) -> Array:
-        """The filter's own, grown over the time from the last pose to `t`."""
-        estimator = self.estimator
-        age = min(t - estimator.t, 1.0)
-        velocity_std = math.sqrt(estimator.velocity_variance)
-        std = np.zeros(STATES)
-        std[:3] = math.sqrt(estimator.position_variance) + age * velocity_std
-        std[3:6] = velocity_std
-        return std
 
     def _thrust_range(self) -> tuple[float, float]:
         most = min(self.thrust_ceiling, MAX_THRUST) * self.thrust_scale
@@ -195,7 +184,7 @@ class Controller:
         """Clip an input to its limits, and undo the attitude gain and the thrust scale."""
         tilt_x, tilt_y, thrust = inputs.tolist()
         estimator, gain = self.estimator, self._vehicle.attitude_gain
-        tilt = (complex(tilt_x, tilt_y) - estimator.tilt_bias) / gain
+        tilt = complex(tilt_x, tilt_y) / gain
         limit = min(math.sin(self._limits.tilt_rad) / gain, MAX_COMMANDED_TILT)
         tilt /= max(1.0, abs(tilt) / limit)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, estimator.heading)
@@ -212,3 +201,8 @@ class Controller:
 def _vector(values: Array) -> Vector3:
     x, y, z = values.tolist()
     return x, y, z
+
+
+def _std(variance: Array) -> Vector3:
+    x, y, z = variance.tolist()
+    return abs(x) ** 0.5, abs(y) ** 0.5, abs(z) ** 0.5

@@ -7,7 +7,6 @@ import numpy as np
 from models.arrays import Array
 from onboard.config import Config
 
-FLOOR_ROW = 5
 # Speed rows are multiplied by a time, so that one slack in metres serves all rows.
 SPEED_ROW_TIME = 0.3
 _DIAGONAL = math.sqrt(0.5)

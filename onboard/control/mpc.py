@@ -23,7 +23,7 @@ from models.gp_inputs import FULL_SIZE
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
-from onboard.control.limits import FLOOR_ROW, INPUT_ROWS, octagon_radius, state_rows
+from onboard.control.limits import INPUT_ROWS, octagon_radius, state_rows
 from onboard.control.qp import Problem, QpSolver
 from onboard.control.residual import ResidualModel
 from onboard.control.tracking import Tracking
@@ -45,7 +45,6 @@ class Situation:
     state: Array  # predicted for then
     state_std: Array
     heading: float
-    tilt_bias: complex  # part of each input that the command need not ask for
     unmodelled_variance: Array  # of the residual, beyond the model's own variance
     thrust_range: tuple[float, float]  # m/s²
     near_floor: bool = False
@@ -93,6 +92,7 @@ class Mpc:
         self._select_ahead = self._select @ (self._half.A - self._half.B @ tracking.gain)
 
         self._state_rows, self._state_bounds = state_rows(config)
+        self._floor_rows = np.flatnonzero(self._state_rows[:, 2] < 0)
         self.tilt_radius = octagon_radius(config.limits.tilt_rad)
         self._quantile = NormalDist().inv_cdf(config.limits.probability)
         self._persistence = math.exp(-self.period / config.limits.gust_duration)
@@ -179,6 +179,8 @@ class Mpc:
     def _linearise(self, middle: Array, moments: Moments) -> Array:
         """[Aᵢ, Bᵢ, cᵢ] of x⁺ = Aᵢx + Bᵢu + cᵢ, with n + Δ replaced by its tangent at `middle`."""
         remainder, remainder_slope = thrust_remainder(middle)
+        # Lift is concave in tilt, so its tangent would promise free lift for a reversed tilt.
+        remainder_slope[:, 2, :2] = 0.0
         slope = moments.slope @ self._select
         slope[:, :, ACTUATORS] += remainder_slope
         tangent = slope @ self._half_map
@@ -230,10 +232,10 @@ class Mpc:
         limit_rows = self._state_rows @ responses[1:, MOTION]
         limit_rows[:, :, -1] += margins[1:, :count] - self._state_bounds
         if now.near_floor:
-            limit_rows[:, FLOOR_ROW, -1] -= 1e3
+            limit_rows[:, self._floor_rows, -1] -= 1e3
 
         least, most = now.thrust_range
-        centre = INPUT_ROWS @ (now.tilt_bias.real, now.tilt_bias.imag, 0.5 * (least + most))
+        centre = np.array([0.0, 0.0, 0.0, 0.0, 0.5 * (least + most)])
         reach = np.array([*[self.tilt_radius] * 4, 0.5 * (most - least)])
         # Thrust keeps at least half of its margin over hover, however small that is.
         cap = 2 * MAX_INPUT_TIGHTENING * reach

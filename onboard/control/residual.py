@@ -15,6 +15,7 @@ from models.sparse_gp import SparseGP
 from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.config.control import ControllerKind, GpConfig
+from onboard.control.noise import AxisNoise
 from onboard.missions.trajectory import Trajectory
 
 PATH_CANDIDATES = 600
@@ -26,7 +27,8 @@ class ResidualModel(Protocol):
 
     columns: list[int]  # of the full input: those that `moments` takes
 
-    def learn(self, inputs: Array, residual: Array) -> None: ...
+    def learn(self, inputs: Array, residual: Array) -> Prediction:
+        """Learn one sample. Returns what was predicted for it, each part (3,)."""
 
     def predict(self, inputs: Array) -> Prediction: ...
 
@@ -56,10 +58,13 @@ class ConstantObserver:
     def poison(self, value: float) -> None:
         self._estimate = np.full(OUTPUTS, value)
 
-    def learn(self, inputs: Array, residual: Array) -> None:
+    def learn(self, inputs: Array, residual: Array) -> Prediction:
+        zeros = np.zeros(OUTPUTS)
+        predicted = Prediction(zeros, zeros, self._estimate, zeros)
         self._estimate = self._estimate + self._gain * (residual - self._estimate)
         prior = self._gain * (1 - self._steady_gain) + self._steady_gain**2
         self._gain = prior / (prior + 1 - self._steady_gain)
+        return predicted
 
     def predict(self, inputs: Array) -> Prediction:
         zeros = np.zeros((len(inputs), OUTPUTS))
@@ -77,13 +82,20 @@ class ConstantObserver:
 class GpResidual:
     """A `DualGP` on some columns of the full input."""
 
-    def __init__(self, gp: DualGP, columns: list[int], noise_std: float) -> None:
+    def __init__(self, gp: DualGP, columns: list[int], settings: GpConfig) -> None:
         self.columns = columns
         self._gp = gp
-        self._noise_variance = np.full(OUTPUTS, noise_std**2)
+        self._settings = settings
+        self.reset()
 
-    def learn(self, inputs: Array, residual: Array) -> None:
-        self._gp.learn(inputs[self.columns], residual, self._noise_variance)
+    def learn(self, inputs: Array, residual: Array) -> Prediction:
+        features, predicted = self._gp.look(inputs[self.columns])
+        target = residual - predicted.long_mean
+        misses = (target - predicted.short_mean).tolist()
+        axes = zip(self._noise, target.tolist(), misses, strict=True)
+        noise, jump = np.array([axis.judge(value, miss) for axis, value, miss in axes]).T
+        self._gp.learn(features, target, noise, jump)
+        return predicted
 
     def predict(self, inputs: Array) -> Prediction:
         return self._gp.predict(inputs[:, self.columns])
@@ -93,6 +105,7 @@ class GpResidual:
 
     def reset(self) -> None:
         self._gp.reset()
+        self._noise = [AxisNoise(self._settings) for _ in range(OUTPUTS)]
 
     def poison(self, value: float) -> None:
         self._gp.poison(value)
@@ -110,26 +123,28 @@ def residual_model(
     inputs = settings.inputs if model is None else model.inputs
     columns = input_columns(inputs)
     long = None if model is None else model.gp
-    lengthscales = typical_lengthscales(inputs) if long is None else long.lengthscales
+    lengthscales = typical_lengthscales(inputs)
     visited = _inputs_along(path)[:, columns]
     inducing = spread_points(visited, lengthscales, settings.short_inducing)
     if kind == "dual":
-        kernel = _short_term_kernel(settings, inducing, visited.mean(axis=0), typical_spans(inputs))
-        gp = DualGP.around(long, lengthscales, kernel)
+        spans = typical_spans(inputs)
+        kernel = _short_term_kernel(settings, inducing, lengthscales, visited.mean(axis=0), spans)
+        gp = DualGP.around(long, kernel)
     elif kind == "long" and long is not None:
         gp = DualGP.long_only(long)
     else:
         start = long or _untrained(inducing, lengthscales)
         gp = DualGP.online(start, settings.online_forgetting, settings.forgetting_rule)
-    return GpResidual(gp, columns, settings.noise_std)
+    return GpResidual(gp, columns, settings)
 
 
 def _short_term_kernel(
-    settings: GpConfig, inducing: Array, centre: Array, spans: Array
+    settings: GpConfig, inducing: Array, lengthscales: Array, centre: Array, spans: Array
 ) -> ShortTermKernel:
     slow = settings.shape_forgetting
     return ShortTermKernel(
         inducing,
+        lengthscales,
         centre,
         spans,
         local=Term(settings.local_std, slow),

@@ -1,0 +1,40 @@
+"""How noisy the residual's samples are, and whether one of them is a jump instead."""
+
+from onboard.config.control import GpConfig
+
+MEMORY_GAIN = 0.03  # per sample: a memory of about 3 s
+OUTLIER_CAP = 9.0  # one sample counts for at most this many variances
+FIRST_STD = 0.15
+
+
+class AxisNoise:
+    """One axis. Real vehicles have three times the noise of a simulator, so it is measured.
+
+    White noise of variance σ² has second differences of variance 6σ², while smooth wind has next
+    to none. An oscillation of the loop counts as noise too, which slows the learning that feeds it.
+    """
+
+    def __init__(self, settings: GpConfig) -> None:
+        self._least = settings.noise_std**2
+        self._share = settings.noise_share
+        self._jump_ratio = settings.jump_sigmas**2
+        self._roughness = self._usual_miss = FIRST_STD**2
+        self._last: list[float] = []
+
+    def judge(self, target: float, miss: float) -> tuple[float, float]:
+        """The noise variance of a sample, and the variance of a jump just before it.
+
+        `target` is what the long-term GP leaves, and `miss` what both leave.
+        """
+        noise = max(self._least, self._share * self._roughness)
+        jump = max(miss**2 - self._jump_ratio * self._usual_miss, 0.0)
+        self._usual_miss = _averaged(self._usual_miss, miss**2)
+        if len(self._last) == 2:
+            bend = target - 2 * self._last[1] + self._last[0]
+            self._roughness = _averaged(self._roughness, bend**2 / 6)
+        self._last = [*self._last[-1:], target]
+        return noise, jump
+
+
+def _averaged(mean: float, square: float) -> float:
+    return mean + MEMORY_GAIN * (min(square, OUTLIER_CAP * mean + 1e-4) - mean)
