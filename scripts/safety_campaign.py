@@ -155,8 +155,8 @@ def main(
     print(f"unsafe: {len(unsafe)} of {count}, seeds {seeds[0]} to {seeds[-1]}")
     for verdict in unsafe:
         print(
-            f"  seed {verdict.seed}: {verdict.ending}, touchdown {verdict.touchdown_speed:.2f} m/s, "
-            f"{verdict.excursion:.2f} m outside"
+            f"  seed {verdict.seed}: {verdict.ending}, "
+            f"touchdown {verdict.touchdown_speed:.2f} m/s, {verdict.excursion:.2f} m outside"
             + ("" if verdict.commands_in_range else ", a command out of range")
         )
     raise typer.Exit(1 if unsafe else 0)

@@ -21,8 +21,9 @@ SIDESTEP = 0.15  # during the climb, so that a misaligned rigid body shows while
 TRANSIT_SPEED = 1.2
 TRANSIT_ACCELERATION = 2.0
 BRAKING = 3.5
-VERTICAL_BRAKING = 2.0
 LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
+PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
+BLIND_START_TIME = 0.3  # that a descent loses in gathering speed
 DEEPEST_DROP = 3.0  # from the place of take-off to a lower floor
 
 
@@ -32,6 +33,7 @@ class Descent(NamedTuple):
     No descent ends at the floor, whose height is never sure: it goes `depth` beyond.
     """
 
+    acceleration: float  # to reach `speed`
     speed: float
     change_height: float
     change_rate: float  # m/s²
@@ -40,10 +42,10 @@ class Descent(NamedTuple):
     wall_margin: float
 
 
-SIGHTED = Descent(0.6, 0.35, 1.0, final_speed=0.3, depth=1.0, wall_margin=0.2)
+SIGHTED = Descent(2.0, 0.6, 0.35, 1.0, final_speed=0.3, depth=1.0, wall_margin=0.2)
 # A blind vehicle drifts, so it comes down quickly. If it is still up when the model has it on the
 # floor, it has been sinking too slowly, and less thrust is what it needs.
-BLIND = Descent(0.8, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=0.6)
+BLIND = Descent(3.0, 0.85, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=1.0)
 
 
 @dataclass(frozen=True)
@@ -122,14 +124,22 @@ class Router:
         return Route(Trajectory(self._way_down(point, descent)), t)
 
     def _move(self, start: Array, end: Array) -> list[Array]:
-        """Rest to rest along a line. Its peaks are 1.875·d/T and 5.78·d/T²."""
+        """Rest to rest along a line."""
         distance = math.dist(start, end)
         if distance < 1e-3:
             return []
         duration = max(
-            1.875 * distance / self._speed, (5.78 * distance / self._acceleration) ** 0.5
+            PEAK_SPEED * distance / self._speed,
+            (PEAK_ACCELERATION * distance / self._acceleration) ** 0.5,
         )
         return [quintic(_at_rest(start), _at_rest(end), duration)]
+
+    def _reach(self, duration: float) -> float:
+        """How far `_move` gets in `duration`."""
+        return min(
+            self._speed * duration / PEAK_SPEED,
+            self._acceleration * duration**2 / PEAK_ACCELERATION,
+        )
 
     def _transit(self, start: Array, first: Array) -> list[Array]:
         """To a mission that begins in motion, by a straight run-up: a curve could swing wide."""
@@ -157,8 +167,12 @@ class Router:
         duration = _on_grid(1.5 * math.hypot(*level[3:6]) / self._braking)
         halt = level[:3] + level[3:6] * duration / 2
         spot = np.clip(halt, *self._inner_box(descent.wall_margin)) * [1.0, 1.0, 0.0]
+        if descent is BLIND:  # no longer in the air for the walls' sake
+            time_left = (point[2] - self._stand[2]) / descent.speed - duration + BLIND_START_TIME
+            distance = max(math.dist(halt, spot), 1e-9)
+            spot = halt + (spot - halt) * min(self._reach(max(time_left, 0.0)) / distance, 1.0)
         sideways = np.vstack([quintic(level, _at_rest(halt), duration), *self._move(halt, spot)])
-        if descent is SIGHTED:
+        if descent is not BLIND:
             duration = len(sideways) * TABLE_STEP
         vertical = self._sinking(point[2], point[5], duration, descent)
         rows = np.tile(_at_rest(spot), (len(vertical), 1))
@@ -174,7 +188,7 @@ class Router:
         bottom = self._lowest_floor - descent.depth
         rows: list[Vector3] = []
         while z > bottom or len(rows) < 2:
-            wanted, most = -speed, VERTICAL_BRAKING
+            wanted, most = -speed, descent.acceleration
             if len(rows) * TABLE_STEP < wait:
                 wanted = 0.0
             elif z < floor + descent.change_height:

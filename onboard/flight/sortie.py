@@ -168,7 +168,7 @@ class Sortie:
         if state is State.BLIND_DESCENT:
             if elapsed >= route.trajectory.duration:
                 findings[Condition.TOUCHED_DOWN] = ""
-            elif monitor.poses_back:
+            elif monitor.poses_fresh:
                 findings[Condition.POSES_BACK] = "the poses are back, so it lands on them"
             return
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
@@ -180,7 +180,6 @@ class Sortie:
             findings |= self._tilt_response.check(t, expected, measured)
             if self._tilt_response.misalignment:
                 self._controller.reset_short_term()
-                estimator.tilt_bias = 0j
         if state in LANDINGS:
             self._check_landing(elapsed, findings)
         elif state is State.CLIMB:

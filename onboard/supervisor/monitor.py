@@ -14,7 +14,6 @@ HOPELESS_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
-POSES_BACK_TIME = 0.1
 SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
 
 
@@ -38,14 +37,12 @@ class Monitor:
         self._saturated = Persistence(SATURATION_TIME)
         self._control_fault = Persistence(CONTROL_FAULT_TIME)
         self.silence = 0.0  # the age of the last accepted pose, less the constant latency
-        self.poses_fresh = self.poses_steady = self.poses_back = True
+        self.poses_fresh = self.poses_steady = True
 
     def check_poses(self, t: float, screen: PoseScreen, findings: Findings) -> None:
         self.silence = silence = t - screen.t - self._config.mocap.latency_s
         self.poses_fresh = fresh = silence <= self._stale
-        unbroken = screen.t - screen.unbroken_since
-        self.poses_steady = fresh and unbroken >= SETTLE_TIME
-        self.poses_back = fresh and unbroken >= POSES_BACK_TIME
+        self.poses_steady = fresh and screen.t - screen.unbroken_since >= SETTLE_TIME
         if screen.rejection:
             findings[Condition.POSE_REJECTED] = screen.rejection
         elif not fresh:
