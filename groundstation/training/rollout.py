@@ -44,19 +44,18 @@ def _roll_out_stretch(
     track: Track, rows: slice, vehicle: Vehicle, settings: EstimatorConfig
 ) -> Rollouts | None:
     steps = [
-        (now.t, now.state(now.t), now.heading, now.tilt_bias, sample.inputs, sample.residual)
+        (now.t, now.state(now.t), now.heading, sample.inputs, sample.residual)
         for now, sample in estimator_steps(track, rows, vehicle, settings, PERIOD)
     ]
     if not steps:
         return None
-    t, state, heading, bias, inputs, residual = map(np.array, zip(*steps, strict=True))
+    t, state, heading, inputs, residual = map(np.array, zip(*steps, strict=True))
 
     substep = PERIOD / SUBSTEPS
     model = LinearStep.of(vehicle, substep)
     edges = t[:, None] - vehicle.delay + substep * np.arange(STEPS * SUBSTEPS + 1)
     forward, left, thrust = np.moveaxis(mean_commands(track, edges), -1, 0)
     tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading)[:, None]
-    tilt += bias[:, None]
     commands = np.stack([tilt.real, tilt.imag, vehicle.thrust_scale * thrust], axis=2)
     # The path along which a GP is asked holds the last residual, as a plan from the last step does.
     drift, ahead = np.zeros_like(state), np.repeat(inputs[:, None], STEPS, axis=1)
