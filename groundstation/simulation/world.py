@@ -2,8 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,14 +20,21 @@ from models.vehicle import AIRFRAMES, GRAVITY, Airframe
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 
-# An acceleration in the world frame, from the scenario's clock, the position and the velocity.
-External = Callable[[float, Vector3, Vector3], Vector3]
-
 SLOW_PERIOD = 0.01  # of the battery, the faults and the tumble detector
 # The firmware's tumble rule: the accelerometer's z in g, and for how long it may be below that.
 TUMBLE_LIMITS = ((0.5, 1.0), (-0.2, 0.1))
 FREE_FALL_G = 0.1
 LIFT_OFF_HEIGHT = 0.002
+
+
+class External(Protocol):
+    """A disturbance that a scenario cannot describe, on the scenario's clock."""
+
+    def __call__(self, clock: float, position: Vector3, velocity: Vector3) -> Vector3:
+        """An acceleration in the world frame."""
+
+    def seen(self, clock: float, state: TrueState) -> TrueState:
+        """What the cameras see of `state`, before the scenario's own noise and faults."""
 
 
 class Touchdown(NamedTuple):
@@ -145,7 +151,8 @@ class World:
             self._update_condition()
             self._watch_vehicle()
         if self._mocap.next_capture <= now:
-            self._mocap.capture(self.time, self._plant.state)
+            seen = self._external.seen(self.clock, self.truth) if self._external else self.truth
+            self._mocap.capture(self.time, seen)
 
     def _step(self, dt: float) -> None:
         before = self._plant.state

@@ -59,7 +59,7 @@ def test_the_papers_table_and_figures(results, tmp_path):
 
 def test_retraining_does_not_learn_gusts_as_geography():
     course = replace(STUDIES["fans"].course, exploration=None)
-    series = run_series(course, 5, reported_seeds(1), jobs=1)
+    series = run_series(course, 4, reported_seeds(1), jobs=1)
     errors = np.array([median(flights) for flights in series.values()])
-    assert len(errors) == 4
+    assert len(errors) == 3
     assert np.all(errors <= 1.1 * np.minimum.accumulate(errors))

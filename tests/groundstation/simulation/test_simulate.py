@@ -60,8 +60,17 @@ def test_without_the_radio_the_firmware_drops_the_vehicle_and_locks():
     assert result.inputs[-1].link_error
 
 
-def test_an_outside_acceleration_is_felt():
-    result = simulate(SETUP, Scenario(), 0, external=lambda clock, position, velocity: (0, 0.7, 0))
+class PushAndOffset:
+    def __call__(self, clock, position, velocity):
+        return 0.0, 0.7, 0.0
+
+    def seen(self, clock, state):
+        return state._replace(position=np.add(state.position, (0.1, 0, 0)))
+
+
+def test_an_outside_disturbance_is_felt_and_seen():
+    result = simulate(SETUP, Scenario(), 0, external=PushAndOffset())
+    assert result.position[-1, 0] == pytest.approx(-0.1, abs=0.01)
     residuals = [result.outputs[step].diagnostics.residual for step in result.mission_steps]
     assert np.mean(residuals, axis=0) == pytest.approx((0, 0.7, 0), abs=0.1)
 
