@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +11,10 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from models.errors import InputError
-from models.files import read_bytes, write_atomic
+from models.files import read_bytes
 from models.gp_inputs import InputName, input_columns
 from models.model import LogSource, Model
+from models.output_file import write_output
 from models.sparse_gp import SparseGP
 from models.vehicle import AIRFRAMES, Vehicle
 
@@ -57,6 +59,7 @@ class _Content(Struct):
     gp: _Posterior
     logs: tuple[LogSource, ...]
     parent: str | None
+    observer_gain: Annotated[float, Meta(gt=0.0, le=1.0)] | None = None
 
 
 def make_model(
@@ -65,10 +68,11 @@ def make_model(
     gp: SparseGP,
     logs: Sequence[LogSource] = (),
     parent: str | None = None,
+    observer_gain: float | None = None,
 ) -> Model:
     """A model whose id is the start of its content's checksum."""
-    unnamed = Model("", vehicle, tuple(inputs), gp, tuple(logs), parent)
-    return Model(_envelope(unnamed).id, vehicle, unnamed.inputs, gp, unnamed.logs, parent)
+    unnamed = Model("", vehicle, tuple(inputs), gp, tuple(logs), parent, observer_gain)
+    return replace(unnamed, id=_envelope(unnamed).id)
 
 
 def encode_model(model: Model) -> bytes:
@@ -100,7 +104,7 @@ def decode_model(data: bytes, name: str) -> Model:
 
 
 def save_model(model: Model, path: Path) -> None:
-    write_atomic(path, encode_model(model))
+    write_output(path, encode_model(model))
 
 
 def load_model(path: Path, preset: str | None = None) -> Model:
@@ -120,7 +124,14 @@ def _envelope(model: Model) -> _Envelope:
         for name in _Posterior.__struct_fields__
     }
     content = msgspec.msgpack.encode(
-        _Content(model.vehicle, model.inputs, _Posterior(**arrays), model.logs, model.parent),
+        _Content(
+            model.vehicle,
+            model.inputs,
+            _Posterior(**arrays),
+            model.logs,
+            model.parent,
+            model.observer_gain,
+        ),
         enc_hook=float,  # numpy scalars in the vehicle
     )
     checksum = hashlib.sha256(content).hexdigest()
@@ -140,7 +151,15 @@ def _open(envelope: _Envelope) -> Model:
     if len(set(content.inputs)) < len(content.inputs):
         raise ValueError("an input is named twice")
     gp = _posterior(content.gp, len(input_columns(content.inputs)))
-    return Model(envelope.id, content.vehicle, content.inputs, gp, content.logs, content.parent)
+    return Model(
+        envelope.id,
+        content.vehicle,
+        content.inputs,
+        gp,
+        content.logs,
+        content.parent,
+        content.observer_gain,
+    )
 
 
 def _posterior(stored: _Posterior, dimensions: int) -> SparseGP:

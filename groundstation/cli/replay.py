@@ -10,6 +10,7 @@ import typer
 from firmware_bridge.units import to_degrees
 from groundstation.cli import variation_options as options
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
+from onboard.text.decoding import printable
 
 
 def replay(
@@ -29,7 +30,6 @@ def replay(
 
     Example: dgpmpc replay flight.mcap --set mpc.horizon=15
     """
-    from groundstation.remote.client import printable
     from groundstation.replay.rerun import CHANNELS, replay_log
     from groundstation.replay.step_table import rms
     from groundstation.replay.variation import vary
@@ -86,7 +86,7 @@ def _print(summary: dict[str, Any], imported: bool) -> None:
         stdout.print(f"Every command is reproduced (within {summary['max_command_diff']:.1g}).")
         return
     if imported:
-        stdout.print("Another controller flew this, so the commands differ throughout.")
+        stdout.print("Another controller flew this; ours is asked for the path that was flown.")
     place = (
         ", at ({:.2f}, {:.2f}, {:.2f}) m".format(*first["position"]) if first["position"] else ""
     )

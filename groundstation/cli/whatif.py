@@ -7,6 +7,7 @@ import typer
 
 from groundstation.cli import variation_options as options
 from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdout
+from onboard.text.decoding import printable
 
 
 def whatif(
@@ -25,7 +26,6 @@ def whatif(
 
     Example: dgpmpc whatif flight.mcap --controller observer --log observer.mcap
     """
-    from groundstation.remote.client import printable
     from groundstation.replay.mission_file import write_mission
     from groundstation.replay.reconstruction import reconstruct
     from groundstation.replay.step_table import rms

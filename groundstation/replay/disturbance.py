@@ -8,24 +8,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
 
-from firmware_bridge.messages import Command
+from groundstation.replay.open_loop import CUTOFF_HZ, OpenLoop
 from groundstation.replay.smoothing import smooth
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
-from groundstation.simulation.plant import ZERO, Condition, RigidBody, TrueState, imitate
+from groundstation.simulation.plant import TrueState
+from groundstation.simulation.rotations import from_angles, multiply
 from groundstation.training.fit import fit_gp
 from groundstation.training.stretches import runs
 from models.arrays import Array, Mask, Vector3
-from models.attitude import roll_pitch_of, tilt_and_heading, tilt_of
 from models.gp_inputs import typical_lengthscales
 from models.sparse_gp import SparseGP
-from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
+from models.vehicle import GRAVITY, Vehicle
 
-CUTOFF_HZ = 4.0  # above it, a second derivative of the poses is mostly their noise
 TIME_STEP = 0.02
-SETTLING_TIME = 0.6  # of the plant's motors and attitude
 FIT_EVERY = 5  # time steps
 FIT_RUN = 20  # samples whose noise is taken as correlated
 FIT_INDUCING = 30
@@ -33,12 +29,15 @@ FIT_INDUCING = 30
 
 @dataclass(frozen=True, eq=False)
 class Disturbance:
-    """a(t, p) = field(p) + series(t), in m/s². Outside the series its ends are held."""
+    """a(t, p) = field(p) + series(t), in m/s². Outside the series its end rows are held."""
 
     field: SparseGP | None  # None: the flight was too short to tell place from time
     start: float  # of the series
-    series: Array  # (n, 3), `TIME_STEP` apart
+    series: Array  # (n, 3), `TIME_STEP` apart; the last row is the median of the others
     field_rms: float  # of the field along the logged path
+    # What motion capture saw beyond the plant's pose: noise, and tilt that no command explains.
+    pose_t: Array  # (N,) from `start`
+    pose_error: Array  # (N, 5) position, and tilt x and y
 
     def __call__(self, clock: float, position: Vector3, velocity: Vector3) -> Vector3:
         last = len(self.series) - 1
@@ -52,6 +51,21 @@ class Disturbance:
         x, y, z = push.tolist()
         return x, y, z
 
+    def seen(self, clock: float, state: TrueState) -> TrueState:
+        """`state` with the error of the nearest logged pose."""
+        elapsed = clock - self.start
+        if not 0 <= elapsed <= self.pose_t[-1]:
+            return state
+        row = int(self._midpoints.searchsorted(elapsed))
+        dx, dy, dz, tilt_x, tilt_y = self.pose_error[row].tolist()
+        x, y, z = state.position
+        quaternion = multiply(from_angles(-tilt_y, tilt_x, 0.0), state.quaternion)
+        return state._replace(position=(x + dx, y + dy, z + dz), quaternion=quaternion)
+
+    @cached_property
+    def _midpoints(self) -> Array:
+        return (self.pose_t[1:] + self.pose_t[:-1]) / 2
+
     @cached_property
     def _weights(self) -> Array:
         assert self.field is not None
@@ -60,58 +74,22 @@ class Disturbance:
 
 def recover(track: Track, vehicle: Vehicle, floor: float, mission_start: float) -> Disturbance:
     """From a `track` that is airborne throughout. The result's clock starts at `mission_start`."""
-    t = track.t - track.t[0]
-    path = smooth(t, track.position, CUTOFF_HZ)
-    plant_t, plant_position = _undisturbed(track, vehicle, floor, path)
-    drift = smooth(t, track.position - interpolate(t, plant_t, plant_position), CUTOFF_HZ)
+    loop = OpenLoop(track, floor)
+    t = loop.t
+    response = loop.respond(vehicle)
+    strayed = track.position - response.travel
+    drift = smooth(t, strayed, CUTOFF_HZ)
+    pose_error = np.hstack([strayed - drift(t), loop.measured_tilt - response.tilt])
     times = np.arange(0.0, t[-1], TIME_STEP)
-    places = path(times)
+    places = loop.path(times)
     # More than this is a collision, which another flight need not meet.
     total = np.clip(drift(times, 2), -GRAVITY, GRAVITY)
     sound = np.interp(times, t, track.usable) == 1
     field = _fit_field(places[::FIT_EVERY], total[::FIT_EVERY], sound[::FIT_EVERY])
     by_place = np.zeros_like(total) if field is None else field.predict(places)[0]
     field_rms = float(np.sqrt((by_place**2).sum(axis=1).mean()))
-    return Disturbance(field, float(track.t[0]) - mission_start, total - by_place, field_rms)
-
-
-def _undisturbed(
-    track: Track, vehicle: Vehicle, floor: float, path: BSpline
-) -> tuple[Array, Array]:
-    """The plant's acceleration under the logged commands along `path`, integrated twice."""
-    duration = track.t[-1] - track.t[0]
-    acts_at = track.command_t - track.t[0] + vehicle.delay
-    changes = acts_at[(acts_at > -SETTLING_TIME) & (acts_at < duration)]
-    grid = np.arange(-SETTLING_TIME, duration + RigidBody.max_step, RigidBody.max_step)
-    grid = np.unique(np.round(np.concatenate([grid, changes]), 6))
-    steps = np.diff(grid)
-    acting = np.maximum(np.searchsorted(acts_at, grid[:-1] + steps / 2) - 1, 0)
-    along = np.clip(grid[:-1], 0.0, duration)
-    commands = _at_heading_zero(track)
-
-    plant = RigidBody(imitate(AIRFRAMES[vehicle.preset], vehicle), TrueState((0.0, 0.0, floor)))
-    condition, gains = Condition(), []
-    for dt, index, position, velocity in zip(
-        steps.tolist(), acting.tolist(), path(along).tolist(), path(along, 1).tolist(), strict=True
-    ):
-        plant.state = TrueState(position, velocity, *plant.state[2:])
-        plant.step(dt, commands[index], ZERO, ZERO, condition)
-        gains.append(plant.state.velocity)
-    gained = np.vstack([ZERO, np.cumsum(np.array(gains) - path(along, 1), axis=0)])
-    moved = np.cumsum(0.5 * (gained[1:] + gained[:-1]) * steps[:, None], axis=0)
-    return grid[1:], moved
-
-
-def _at_heading_zero(track: Track) -> list[Command]:
-    """The commands that ask for the same tilt from a plant that does not turn."""
-    nearest = np.minimum(np.searchsorted(track.t, track.command_t), len(track.t) - 1)
-    commands = []
-    for (roll, pitch, thrust), quaternion in zip(
-        track.command.tolist(), track.quaternion[nearest].tolist(), strict=True
-    ):
-        tilt = tilt_of(roll, pitch, tilt_and_heading(quaternion)[2])
-        commands.append(Command(*roll_pitch_of(*tilt, 0.0), 0.0, thrust))
-    return commands
+    series = np.vstack([total - by_place, np.median(total - by_place, axis=0)])
+    return Disturbance(field, float(track.t[0]) - mission_start, series, field_rms, t, pose_error)
 
 
 def _fit_field(places: Array, total: Array, sound: Mask) -> SparseGP | None:

@@ -1,6 +1,6 @@
-"""The airborne stretches of an imported flight, each with the path that it was meant to follow."""
+"""The airborne stretches of an imported flight, and what a controller needs to join them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from msgspec import structs
@@ -17,20 +17,12 @@ from onboard.missions.trajectory import TABLE_STEP, Trajectory
 MIN_DURATION = 1.0
 MIN_POSES = 10
 MAX_GAP = 0.3
-REFERENCE_CUTOFF_HZ = 2.0
-FLOWN_PATH_CUTOFF_HZ = 1.0
-ARENA_MARGIN = 0.5
+PATH_CUTOFF_HZ = 1.5
+ARENA_MARGIN = (0.5, 0.5, 0.2)
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """`path` starts at `track.t[0]`. Without a logged reference, it is the flown path, smoothed."""
-
-    track: Track
-    path: Trajectory
-
-
-def airborne_stretches(track: Track) -> list[Stretch]:
+def airborne_stretches(track: Track) -> list[Track]:
+    """Each has a reference throughout, or none."""
     unbroken = track.usable & (np.diff(track.t, prepend=track.t[:1]) <= MAX_GAP)
     return [
         _stretch(track, slice(start, stop))
@@ -48,27 +40,28 @@ def never_airborne(track: Track) -> InputError:
     )
 
 
-def with_room_for(config: Config, parts: list[Stretch]) -> Config:
+def with_room_for(config: Config, parts: list[Track]) -> Config:
     """An import names no arena, so the default one grows to hold the flight."""
     if config.arena != ArenaConfig() or not parts:
         return config
-    places = np.vstack([rows for p in parts for rows in (p.track.position, p.path.table[:, :3])])
-    low = np.minimum(places.min(axis=0) - [ARENA_MARGIN, ARENA_MARGIN, 0.2], config.arena.min)
+    places = np.vstack(
+        [rows for p in parts for rows in (p.position, p.reference) if rows is not None]
+    )
+    low = np.minimum(places.min(axis=0) - ARENA_MARGIN, config.arena.min)
     high = np.maximum(places.max(axis=0) + ARENA_MARGIN, config.arena.max)
-    arena = ArenaConfig(tuple(low.tolist()), tuple(high.tolist()))
-    return structs.replace(config, arena=arena)
+    return structs.replace(config, arena=ArenaConfig(tuple(low.tolist()), tuple(high.tolist())))
 
 
-def _stretch(track: Track, rows: slice) -> Stretch:
-    part = track.cut(rows)
-    part = replace(part, command=np.nan_to_num(part.command))
-    if part.reference is not None and np.isfinite(part.reference).all():
-        return Stretch(part, _path(part.t, part.reference, REFERENCE_CUTOFF_HZ))
-    flown = _path(part.t, part.position, FLOWN_PATH_CUTOFF_HZ)
-    return Stretch(replace(part, reference=None), flown)
-
-
-def _path(t: Array, places: Array, cutoff_hz: float) -> Trajectory:
-    curve = smooth(t - t[0], places, cutoff_hz)
+def smoothed_path(t: Array, places: Array) -> Trajectory:
+    """A reference through `places` whose time zero is `t[0]`."""
+    curve = smooth(t - t[0], places, PATH_CUTOFF_HZ)
     times = np.arange(0.0, t[-1] - t[0], TABLE_STEP)
     return Trajectory(np.hstack([curve(times, order) for order in range(3)]))
+
+
+def _stretch(track: Track, rows: slice) -> Track:
+    part = track.cut(rows)
+    known = part.reference is not None and (np.abs(part.reference) < 1e3).all()
+    return replace(
+        part, command=np.nan_to_num(part.command), reference=part.reference if known else None
+    )

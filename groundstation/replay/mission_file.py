@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from models.files import write_atomic
+from models.output_file import write_output
 from onboard.missions.spec import Mission, Table
 
 
@@ -14,7 +14,7 @@ def write_mission(mission: Mission, path: Path) -> None:
     keys = msgspec.to_builtins(mission)
     if isinstance(mission, Table):  # its rows would soon pass the size limit of a TOML file
         keys["rows"] = [[round(number, 5) for number in row] for row in mission.rows]
-    write_atomic(path, "".join(f"{key} = {_toml(keys[key])}\n" for key in keys).encode())
+    write_output(path, "".join(f"{key} = {_toml(keys[key])}\n" for key in keys).encode())
 
 
 def _toml(value: Any) -> str:

@@ -8,8 +8,14 @@ import numpy as np
 from msgspec import structs
 
 from firmware_bridge.units import MAX_THRUST
-from groundstation.replay.disturbance import SETTLING_TIME, Disturbance, recover
-from groundstation.replay.imported import airborne_stretches, never_airborne, with_room_for
+from groundstation.replay.disturbance import Disturbance, recover
+from groundstation.replay.imported import (
+    airborne_stretches,
+    never_airborne,
+    smoothed_path,
+    with_room_for,
+)
+from groundstation.replay.open_loop import SETTLING_TIME, matching_vehicle
 from groundstation.replay.step_table import StepTable
 from groundstation.replay.track import Track
 from groundstation.replay.track_io import track_of_log
@@ -23,7 +29,6 @@ from groundstation.simulation.scenario import (
     Scenario,
     Start,
 )
-from groundstation.training.identify import identify
 from models.arrays import Array, Vector3
 from models.attitude import tilt_and_heading
 from models.errors import InputError
@@ -36,6 +41,7 @@ from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
 AIRBORNE_HEIGHT = 0.01
 MIN_AIRBORNE_POSES = 50
+UP_TO_THE_MISSION = ("preflight", "takeoff", "transit", "mission")
 EASE_DURATION = 2.0  # from rest into an imported path, and out of it
 MIN_SCORED_DURATION = 1.0
 LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
@@ -81,35 +87,42 @@ def _time_to_mission(rebuilt: Reconstruction) -> float:
 
 
 def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction:
-    table = StepTable.of(log.steps, track)
+    steps = log.unbroken_steps
+    if not steps or steps[-1].output.outcome != "completed":
+        # What follows a mission that was cut short may be a crash, or have no poses.
+        steps = [step for step in steps if step.output.phase in UP_TO_THE_MISSION]
+    table = StepTable.of(steps, track)
     mission = np.flatnonzero(np.isfinite(table.mission_time))
-    aloft = np.flatnonzero(track.position[:, 2] > track.position[:1, 2] + AIRBORNE_HEIGHT)
+    lifted = track.position[:, 2] > track.position[:1, 2] + AIRBORNE_HEIGHT
+    aloft = np.flatnonzero(lifted & (track.t <= table.t.max(initial=-np.inf)))
     if len(aloft) < MIN_AIRBORNE_POSES or not len(mission):
         raise InputError(
             f"{log.path}: this flight never began its mission, so there is nothing to fly again; "
             "give the log of one that did"
         )
     learned = float(table.thrust_scale[mission[0]])
-    prior = log.setup.vehicle
-    vehicle = identify([track], structs.replace(prior, thrust_scale=learned)).vehicle
     airborne = track.cut(slice(aloft[0], aloft[-1] + 1), history=SETTLING_TIME)
     x, y, floor = track.position[: max(aloft[0] // 2, 1)].mean(axis=0).tolist()
+    prior = structs.replace(log.setup.vehicle, thrust_scale=learned)
+    vehicle = matching_vehicle(airborne, prior, floor)
     delays = [
         frame.received - t
-        for step in log.steps
+        for step in steps
         for frame, t in zip(step.input.poses, step.output.pose_times, strict=False)
         if t is not None
     ]
     latency = log.config.mocap.latency_s
     jitter = float(np.clip(np.mean(delays) - latency, 0.0, 0.02))
-    mocap = structs.replace(_mocap(airborne), delay_s=latency, jitter_s=jitter)
+    end = float(table.mission_time[mission[-1]])
+    cut_short = f"the log ends {end:.1f} s into its mission, so both errors cover that much"
     return Reconstruction(
         variation.applied_to(log.setup),
         vehicle,
-        _scenario(track, vehicle, (x, y, floor), mocap),
+        _scenario(track, vehicle, (x, y, floor), _mocap(airborne, latency, jitter)),
         recover(airborne, vehicle, floor, float((table.t - table.mission_time)[mission[0]])),
         table.mission_error,
-        (0.0, float(table.mission_time[mission[-1]])),
+        (0.0, end),
+        () if steps[-1].output.outcome else (cut_short,),
     )
 
 
@@ -117,8 +130,8 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     parts = airborne_stretches(track)
     if not parts:
         raise never_airborne(track)
-    part = max(parts, key=lambda part: part.path.duration)
-    flown, path = part.track, part.path
+    flown = max(parts, key=lambda part: part.t[-1] - part.t[0])
+    path = smoothed_path(flown.t, flown.position if flown.reference is None else flown.reference)
     if path.duration < EASE_DURATION + MIN_SCORED_DURATION:
         raise InputError(
             f"{track.name}: its longest sound stretch lasts {path.duration:.1f} s, and "
@@ -127,7 +140,9 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     notes = [f"the longest sound stretch is flown again: {path.duration:.1f} s"]
     if flown.reference is None:
         notes.append("the log has no reference, so the mission is the flown path, smoothed")
-    vehicle, model = identify([track], variation.vehicle).vehicle, variation.model
+    config = with_room_for(variation.config, [flown])
+    start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
+    vehicle, model = matching_vehicle(flown, variation.vehicle, start[2]), variation.model
     if vehicle.hover_thrust * LEAST_THRUST_RESERVE > MAX_THRUST:
         scale = AIRFRAMES[track.preset].vehicle().thrust_scale
         notes.append(
@@ -139,11 +154,11 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         vehicle = structs.replace(vehicle, thrust_scale=scale)
         if model is not None:
             stronger = structs.replace(model.vehicle, thrust_scale=scale)
-            model = make_model(stronger, model.inputs, model.gp, model.logs, model.id)
+            model = make_model(
+                stronger, model.inputs, model.gp, model.logs, model.id, model.observer_gain
+            )
 
-    config = with_room_for(variation.config, [part])
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
-    start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
     scored = (EASE_DURATION, path.duration)
@@ -152,7 +167,7 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     return Reconstruction(
         FlightSetup(config, mission, model, variation.controller),
         vehicle,
-        _scenario(flown, vehicle, start, _mocap(flown)),
+        _scenario(flown, vehicle, start, _mocap(flown, config.mocap.latency_s, 0.0)),
         recover(flown, vehicle, start[2], mission_start),
         error[within[: len(error)]],
         scored,
@@ -181,15 +196,7 @@ def _scenario(track: Track, vehicle: Vehicle, start: Vector3, mocap: MocapSettin
     )
 
 
-def _mocap(track: Track) -> MocapSettings:
-    tilt = np.array([tilt_and_heading(row)[:2] for row in track.quaternion.tolist()])
-    return MocapSettings(
-        rate_hz=float(np.clip(1 / np.median(np.diff(track.t)), 20.0, 500.0)),
-        position_noise=_white_noise(track.position),
-        angle_noise_rad=_white_noise(tilt),
-    )
-
-
-def _white_noise(rows: Array) -> float:
-    """Third differences of white noise have √20 times its σ, and their median size is 0.6745σ."""
-    return float(np.median(np.abs(np.diff(rows, 3, axis=0))) / (0.6745 * 20**0.5))
+def _mocap(track: Track, delay: float, jitter: float) -> MocapSettings:
+    """The log's own noise is replayed. A trace of fresh noise keeps poses from seeming frozen."""
+    rate_hz = float(np.clip(1 / np.median(np.diff(track.t)), 20.0, 500.0))
+    return MocapSettings(rate_hz, delay, jitter, position_noise=2e-5, angle_noise_rad=2e-4)

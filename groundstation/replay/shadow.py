@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 from firmware_bridge.messages import Command
-from groundstation.replay.imported import Stretch, airborne_stretches, with_room_for
+from groundstation.replay.imported import airborne_stretches, smoothed_path, with_room_for
 from groundstation.replay.track import Track
+from groundstation.replay.track_io import interpolate
 from groundstation.replay.variation import Variation
 from models.arrays import Array
 from onboard.config import Config
@@ -21,7 +22,11 @@ SCALE_LEARNED_AFTER = 1.4
 
 
 def shadow(track: Track, variation: Variation) -> list[Step]:
-    """The steps that the controller would have made in the air, given the logged commands."""
+    """The steps that the controller would have made in the air, given the logged commands.
+
+    It is asked for the path that was flown. The logged reference may be decimetres away, and a
+    passenger that cannot close that gap would ask for full tilt throughout.
+    """
     parts = airborne_stretches(track)
     config = with_room_for(variation.config, parts)
     steps: list[Step] = []
@@ -30,11 +35,9 @@ def shadow(track: Track, variation: Variation) -> list[Step]:
     return steps
 
 
-def _ride_along(part: Stretch, config: Config, variation: Variation, first: int) -> list[Step]:
-    track, start = part.track, float(part.track.t[0])
-    controller = Controller(
-        config, variation.vehicle, variation.model, variation.controller, part.path
-    )
+def _ride_along(track: Track, config: Config, variation: Variation, first: int) -> list[Step]:
+    start, path = float(track.t[0]), smoothed_path(track.t, track.position)
+    controller = Controller(config, variation.vehicle, variation.model, variation.controller, path)
     poses = list(map(Pose, track.t.tolist(), track.position.tolist(), track.quaternion.tolist()))
     commands = [
         (t, Command(roll, pitch, 0.0, thrust))
@@ -47,14 +50,19 @@ def _ride_along(part: Stretch, config: Config, variation: Variation, first: int)
     ticks = np.arange(start + offset, track.t[-1], 1 / config.mpc.rate_hz)
     pose_ends = np.searchsorted(track.t, ticks).tolist()
     command_ends = np.searchsorted(track.command_t, ticks).tolist()
+    targets = [None] * len(ticks)
+    if track.reference is not None:
+        targets = interpolate(ticks, track.t, track.reference).tolist()
 
     def reference(times: Array) -> Array:
-        return part.path.sample(times - start)
+        return path.sample(times - start)
 
     controller.observe(poses[:1], "off", grounded=False)  # commands need the heading
     steps: list[Step] = []
     next_pose, next_command = 1, 0
-    for t, pose_end, command_end in zip(ticks.tolist(), pose_ends, command_ends, strict=True):
+    for t, pose_end, command_end, target in zip(
+        ticks.tolist(), pose_ends, command_ends, targets, strict=True
+    ):
         for sent in commands[next_command:command_end]:
             controller.estimator.commit(*sent)
         began = time.perf_counter()
@@ -74,9 +82,7 @@ def _ride_along(part: Stretch, config: Config, variation: Variation, first: int)
             "mission" if learning == "residual" else "transit",
             command,
             mission_time=t - start if learning == "residual" else None,
-            reference=None
-            if track.reference is None
-            else tuple(reference(np.array([t]))[0, :3].tolist()),
+            reference=target and tuple(target),
             position=(x, y, z),
             velocity=(vx, vy, vz),
             clean=True,

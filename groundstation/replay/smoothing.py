@@ -16,8 +16,8 @@ KNOTS_PER_CYCLE = 8  # at the cut-off frequency
 def smooth(t: Array, rows: Array, cutoff_hz: float) -> BSpline:
     """The spline s that minimises ∫ |rows − s|² + |s'''|²/ω⁶ dt, with ω = 2π·cutoff.
 
-    It is a low-pass of gain 1/(1 + (f/cutoff)⁶) and no phase. Across a gap, and at the ends, it
-    carries the acceleration on, where a cubic spline would force it to zero.
+    It is a low-pass of gain about 1/(1 + (f/cutoff)⁶) and no phase. Across a gap, and at the ends,
+    it carries the acceleration on, where a cubic spline would force it to zero.
     """
     pieces = math.ceil((t[-1] - t[0]) * cutoff_hz * KNOTS_PER_CYCLE)
     step = (t[-1] - t[0]) / pieces

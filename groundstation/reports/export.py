@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from groundstation.replay.step_table import StepTable
-from models.files import write_atomic
+from models.output_file import write_output
 
 Columns = dict[str, Any]  # each a sequence with one cell a step
 VECTORS = ("reference", "position", "error", "residual")
@@ -45,7 +45,7 @@ def write_csv(flights: Sequence[Columns], path: Path) -> None:
     writer.writerow(flights[0])
     for columns in flights:
         writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
-    write_atomic(path, text.getvalue().encode(errors="replace"))
+    write_output(path, text.getvalue().encode(errors="replace"))
 
 
 def _cell(value: Any) -> Any:

@@ -11,8 +11,8 @@ from groundstation.reports import flight_figures, series_figures
 from groundstation.reports.drawing import STYLE, to_svg
 from groundstation.reports.export import step_columns, write_csv
 from groundstation.reports.flights import ReportedFlight, load_flight
-from models.files import write_atomic
 from models.model_file import load_model
+from models.output_file import write_output
 
 DETAILED_FLIGHTS = 6  # the first and the latest; each takes about a second and 300 kB
 
@@ -55,7 +55,7 @@ def write_report(
             room=room,
             panels={flight: _panels(flight) for flight in detailed},
         )
-    write_atomic(out, page.encode(errors="replace"))
+    write_output(out, page.encode(errors="replace"))
     if csv is not None:
         write_csv([step_columns(f.name, f.table, f.start) for f in flights], csv)
     return flights

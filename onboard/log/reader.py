@@ -133,6 +133,7 @@ def decode_log(data: bytes, path: Path) -> FlightLog:
     except (ValueError, RecursionError) as error:
         if scanner.closed or isinstance(error, ChecksumError):
             raise _damaged(path, f"at byte {scanner.offset}: {error}") from error
+    if not scanner.closed:
         log.warnings.append(
             "the log was not closed (a killed process, a full disk or a partial copy); "
             f"it is read up to byte {scanner.offset} of {len(data)}"

@@ -1,0 +1,106 @@
+"""The simulator's plant put through a log's commands, while it is held to the logged path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import structs
+from scipy.optimize import least_squares
+
+from firmware_bridge.messages import Command
+from groundstation.replay.smoothing import smooth
+from groundstation.replay.track import Track
+from groundstation.replay.track_io import interpolate
+from groundstation.simulation.plant import ZERO, Condition, RigidBody, TrueState, imitate
+from groundstation.simulation.rotations import body_z
+from groundstation.training.identify import BOUNDS, PRIOR_STD, identify
+from models.arrays import Array
+from models.attitude import roll_pitch_of, tilt_and_heading, tilt_of
+from models.vehicle import AIRFRAMES, Vehicle
+
+CUTOFF_HZ = 4.0  # above it, a second derivative of the poses is mostly their noise
+SETTLING_TIME = 0.6  # of the plant's motors and attitude
+ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "delay")
+MATCHED_DURATION = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """At each pose of the track."""
+
+    travel: Array  # (N, 3) the plant's acceleration, integrated twice
+    tilt: Array  # (N, 2)
+
+
+class OpenLoop:
+    def __init__(self, track: Track, floor: float) -> None:
+        """`track` is airborne throughout. Times here count from its first pose."""
+        self.t = track.t - track.t[0]
+        self.path = smooth(self.t, track.position, CUTOFF_HZ)
+        attitudes = np.array([tilt_and_heading(row) for row in track.quaternion.tolist()])
+        self.measured_tilt = attitudes[:, :2]
+        self._floor = floor
+        self._sent_at = track.command_t - track.t[0]
+        headings = np.interp(self._sent_at, self.t, np.unwrap(attitudes[:, 2]))
+        # The plant does not turn, so it is asked for the same tilt at heading zero.
+        self._commands = [
+            Command(*roll_pitch_of(*tilt_of(roll, pitch, heading), 0.0), 0.0, thrust)
+            for (roll, pitch, thrust), heading in zip(
+                np.clip(track.command, -1.0, 1.0).tolist(), headings.tolist(), strict=True
+            )
+        ]
+
+    def respond(self, vehicle: Vehicle) -> Response:
+        acts_at = self._sent_at + vehicle.delay
+        changes = acts_at[(acts_at > -SETTLING_TIME) & (acts_at < self.t[-1])]
+        grid = np.arange(-SETTLING_TIME, self.t[-1] + RigidBody.max_step, RigidBody.max_step)
+        grid = np.unique(np.round(np.concatenate([grid, changes]), 9))
+        steps = np.diff(grid)
+        acting = np.maximum(np.searchsorted(acts_at, grid[:-1] + steps / 2) - 1, 0)
+        along = np.clip(grid[:-1], 0.0, self.t[-1])
+        positions, velocities = self.path(along), self.path(along, 1)
+
+        frame = imitate(AIRFRAMES[vehicle.preset], vehicle)
+        plant, condition = RigidBody(frame, TrueState((0.0, 0.0, self._floor))), Condition()
+        results = []
+        for dt, index, position, velocity in zip(
+            steps.tolist(), acting.tolist(), positions.tolist(), velocities.tolist(), strict=True
+        ):
+            plant.state = TrueState(position, velocity, *plant.state[2:])
+            plant.step(dt, self._commands[index], ZERO, ZERO, condition)
+            results.append((*plant.state.velocity, *body_z(plant.state.quaternion)[:2]))
+        after, tilt = np.hsplit(np.array(results), [3])
+        gained = after - velocities
+        travel = np.cumsum((np.cumsum(gained, axis=0) - gained / 2) * steps[:, None], axis=0)
+        return Response(interpolate(self.t, grid[1:], travel), interpolate(self.t, grid[1:], tilt))
+
+
+def matching_vehicle(track: Track, prior: Vehicle, floor: float) -> Vehicle:
+    """The vehicle for the plant to imitate, from a `track` that is airborne throughout.
+
+    Identification fits the nominal model, and the plant's attitude loop is not quite that. A loop
+    near its stability limit feels the difference, so the plant itself is fitted to the tilt.
+    """
+    found = identify([track], prior)
+    if "attitude_gain" not in found.told:
+        return found.vehicle
+    first = int(track.usable.argmax())
+    end = int(np.searchsorted(track.t, track.t[first] + MATCHED_DURATION))
+    part = track.cut(slice(first, end), history=SETTLING_TIME)
+    loop = OpenLoop(part, floor)
+    start, std, bounds = (
+        np.array([table[name] for name in ATTITUDE_LOOP])
+        for table in (structs.asdict(found.vehicle), PRIOR_STD, BOUNDS)
+    )
+
+    def vehicle(values: Array) -> Vehicle:
+        named = zip(ATTITUDE_LOOP, values.tolist(), strict=True)
+        return structs.replace(found.vehicle, **dict(named))
+
+    def misfit(values: Array) -> Array:
+        error = (loop.measured_tilt - loop.respond(vehicle(values)).tilt)[part.usable]
+        return (error - error.mean(axis=0)).ravel()  # the mean is trim
+
+    fit = least_squares(
+        misfit, start, bounds=bounds.T, x_scale=std, diff_step=1e-3, ftol=1e-2, max_nfev=8
+    )
+    return vehicle(fit.x)
