@@ -18,6 +18,7 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     """Everything that arrived since the last step. `t` is on the receiver's monotonic clock."""
 
     t: float
+    lead: float = 0.0  # `t` is when the command will leave: this long after the inputs were taken
     poses: tuple[PoseFrame, ...] = ()
     malformed_poses: int = 0
     telemetry: Telemetry | None = None

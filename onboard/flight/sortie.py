@@ -122,7 +122,7 @@ class Sortie:
             findings[Condition.POSE_REJECTED] = (
                 "a pose message was malformed, too long or not finite"
             )
-        self._monitor.check_poses(step.t, screen, findings)
+        self._monitor.check_poses(step.t - step.lead, screen, findings)
         controller.observe(poses, self._learning(step, state), grounded=state in ON_GROUND)
         self._budget.measure(controller.diagnostics)
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()

@@ -25,6 +25,7 @@ class Condition(StrEnum):
     NO_POSES = auto()
     WRONG_BODY = auto()
     LOW_POSE_RATE = auto()
+    POSES_FROZEN = auto()
     MILLIMETRES = auto()
     Y_UP = auto()
     OUTSIDE_ARENA = auto()
@@ -78,6 +79,7 @@ CURES = {
     Condition.WRONG_BODY: "set mocap.body to the vehicle's name, and put it in the cameras' view",
     Condition.LOW_POSE_RATE: f"raise the cameras' rate to 100 Hz; {_OCCLUSION}",
     Condition.POSE_DELAY: _NETWORK,
+    Condition.POSES_FROZEN: "check that the motion capture is live, and sees the vehicle",
     Condition.MILLIMETRES: "publish positions in metres",
     Condition.Y_UP: (
         "set the motion capture to z up; if the vehicle does stand on a platform, "

@@ -17,6 +17,10 @@ DELAY_TIME = 3.0
 SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
 
 
+def delay_cause(delay: float) -> str:
+    return f"the poses' delay is {delay * 1e3:.0f} ms above its running minimum"
+
+
 class Persistence:
     """A timer that runs while a fault holds, and runs back at half that speed while it does not."""
 
@@ -58,7 +62,7 @@ class Monitor:
     def check_delay(self, dt: float, delay: float, findings: Findings) -> None:
         """Poses this late are not learned from, so they will not do for long."""
         if self._late.exceeded(delay > self._stale, dt):
-            findings[Condition.POSE_DELAY] = f"poses come {delay * 1e3:.0f} ms later than they can"
+            findings[Condition.POSE_DELAY] = delay_cause(delay)
 
     def check_path(
         self, dt: float, position: Vector3, reference: Vector3, findings: Findings

@@ -1,7 +1,6 @@
 """Decides in flight which poses to believe. Plain scalar code: it sees every pose."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_bridge.messages import PoseFrame
@@ -33,7 +32,8 @@ class Stand(NamedTuple):
 
     position: Vector3
     quaternion: Quaternion
-    noisy: bool  # the poses vary even at rest, so one that repeats is frozen
+    noisy: bool  # the position varies even at rest, so one that repeats is frozen
+    exact: bool  # nothing varies at rest, as in a simulator without noise
 
 
 def unit_quaternion(frame: PoseFrame) -> Quaternion | None:
@@ -70,6 +70,7 @@ class PoseScreen:
         self.unbroken_since = t  # no gap among the accepted poses since then
         self.rejection = ""  # why the last rejected pose of this step was
         self._seen_t, self._seen_position = t, stand.position
+        self._seen_quaternion: Quaternion | None = None
         self._displacement: Vector3 = ORIGIN
 
     def accept(self, frame: PoseFrame, estimate: Motion) -> bool:
@@ -78,9 +79,10 @@ class PoseScreen:
         position = frame.position
         if sent is None or position is None or (t := sent - self._latency) <= self.t:
             return False
-        if position == self._seen_position and not self._may_repeat(position):
-            self.rejection = "the position is frozen at one value"
+        if position == self._seen_position and self._is_frozen(position, frame):
+            self.rejection = "the pose is frozen at one value"
             return False
+        self._seen_quaternion = frame.quaternion
         if not self._is_reachable(t, position, estimate):
             self.rejection = f"the position jumped by {math.dist(position, self.position):.3g} m"
             return False
@@ -98,8 +100,11 @@ class PoseScreen:
         self._displacement = ORIGIN
         return True
 
-    def _may_repeat(self, position: Sequence[float]) -> bool:
-        return not self._stand.noisy and position[2] < self._stand.position[2] + NEAR_STAND
+    def _is_frozen(self, repeated: Vector3, frame: PoseFrame) -> bool:
+        stand = self._stand
+        if stand.exact and repeated[2] < stand.position[2] + NEAR_STAND:
+            return False
+        return stand.noisy or frame.quaternion == self._seen_quaternion
 
     def _is_reachable(self, t: float, position: Vector3, estimate: Motion) -> bool:
         seen_t, seen = self._seen_t, self._seen_position

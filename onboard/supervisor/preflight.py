@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from onboard.config import Config
 from onboard.flight.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
+from onboard.supervisor.monitor import delay_cause
 from onboard.supervisor.pose_screen import (
     Quaternion,
     Stand,
@@ -28,13 +31,15 @@ MAX_TILT = math.radians(10)
 STILL_DISTANCE = 0.01
 STILL_TURN = math.radians(3)
 FLOOR_TOLERANCE = 0.1  # a body's origin may stand this far from the arena's floor
-FRESH = 0.1
+LONGEST_PAUSE = 0.2
+FROZEN_POSES = 5
 NAMES_SHOWN = 10
 
 
 class Sample(NamedTuple):
     t: float
     delay: float
+    step_t: float  # of the step that got it
     position: Vector3
     quaternion: Quaternion
 
@@ -47,7 +52,7 @@ class Preflight:
         self.clock = PublisherClock()
         self.samples: deque[Sample] = deque()
         self.stand: Stand | None = None
-        self._started = self._first_pose = self.now = math.inf
+        self._started = self._first_pose = self.now = self._taken = math.inf
         self._frames = self._malformed = 0
         self._other_bodies: tuple[str, ...] = ()
 
@@ -80,11 +85,11 @@ class Preflight:
                 self._malformed += 1
             elif sent is not None:
                 t = sent - self._config.mocap.latency_s
-                self.samples.append(Sample(t, self.clock.delay, frame.position, quaternion))
+                self.samples.append(Sample(t, self.clock.delay, step.t, frame.position, quaternion))
                 self._first_pose = min(self._first_pose, step.t)
-        while self.samples and self.samples[0].t + self.samples[0].delay < step.t - WINDOW:
+        self.now, self._taken = step.t, step.t - step.lead - self._config.mocap.latency_s
+        while self.samples and self.samples[0].t + self.samples[0].delay < self._taken - WINDOW:
             self.samples.popleft()
-        self.now = step.t
 
     def resting_poses(self) -> list[tuple[float, Vector3, Quaternion]]:
         """The window's poses at `stand`, without the strays."""
@@ -92,7 +97,7 @@ class Preflight:
         assert stand is not None
         return [
             (t, position, quaternion)
-            for t, _, position, quaternion in self.samples
+            for t, _, _, position, quaternion in self.samples
             if math.dist(position, stand.position) <= STILL_DISTANCE
             and turn_between(quaternion, stand.quaternion) <= STILL_TURN
         ]
@@ -136,18 +141,24 @@ class Preflight:
         safety, samples = self._config.safety, self.samples
         if not samples:
             return {Condition.NO_POSES: f"the poses of {self._config.mocap.body!r} have stopped"}
-        delay = median(sample.delay for sample in samples)
+        # Only each step's newest pose counts: a busy receiver stamps the others late.
+        delay = median({sample.step_t: sample.delay for sample in samples}.values())
         if delay > safety.max_pose_delay_s:
-            return {Condition.POSE_DELAY: f"poses come {delay * 1e3:.0f} ms later than they can"}
+            return {Condition.POSE_DELAY: delay_cause(delay)}
         # The window's ends may cut off a frame or two.
         if len(samples) + 2 < safety.min_pose_rate_hz * WINDOW:
             return {
-                Condition.LOW_POSE_RATE: f"{len(samples) / WINDOW:.0f} poses a second arrive in "
-                f"order, and {safety.min_pose_rate_hz:g} are needed"
+                Condition.LOW_POSE_RATE: f"the pose rate is {len(samples) / WINDOW:.0f} Hz, "
+                f"and {safety.min_pose_rate_hz:g} Hz are needed"
             }
-        age = self.now - samples[-1].t - self._config.mocap.latency_s
-        if age > FRESH + safety.max_pose_delay_s:
-            return {Condition.POSE_DELAY: f"the newest pose is {age * 1e3:.0f} ms old"}
+        arrivals = [*(sample.t + sample.delay for sample in samples), self._taken]
+        pause = max(later - earlier for earlier, later in pairwise(arrivals))
+        if pause > LONGEST_PAUSE:
+            return {Condition.POSE_DELAY: f"the poses come in bursts, with delays of {pause:.2f} s"}
+        # A live system is never free of noise. A simulator on UDP may be.
+        simulated = self._config.link.uri.startswith("udp://")
+        if _all_equal(list(samples)[-FROZEN_POSES:]) and not (simulated and _all_equal(samples)):
+            return {Condition.POSES_FROZEN: "the pose is frozen at one value"}
         return {}
 
     def _stand_faults(self) -> Findings:
@@ -157,7 +168,7 @@ class Preflight:
         spread = _ninth_decile([math.dist(position, (x, y, z)) for position in positions])
         turn = _ninth_decile([turn_between(s.quaternion, orientation) for s in self.samples])
         noisy = len(set(positions)) > 0.8 * len(positions)
-        self.stand = Stand((x, y, z), orientation, noisy)
+        self.stand = Stand((x, y, z), orientation, noisy, _all_equal(self.samples))
         if faults := self._frame_faults(self.stand, spread):
             return faults
         if spread > STILL_DISTANCE or turn > STILL_TURN:
@@ -187,7 +198,7 @@ class Preflight:
         off_floor_in_z = min(abs(z - floor), abs(z)) > 1.5 * FLOOR_TOLERANCE
         turned_about_y = math.hypot(qx, qz) < MAX_TILT / 2 < abs(qy)
         if top_along_y or (on_floor_in_y and off_floor_in_z) or (on_floor_in_y and turned_about_y):
-            return {Condition.Y_UP: f"the pose at {place} looks as if y were up"}
+            return {Condition.Y_UP: f"the pose at {place} looks like y up, not z up"}
         if not inside:
             return {Condition.OUTSIDE_ARENA: f"the vehicle stands at {place}, outside the arena"}
         return {}
@@ -200,3 +211,7 @@ class Preflight:
 
 def _ninth_decile(values: list[float]) -> float:
     return sorted(values)[int(0.9 * len(values))]
+
+
+def _all_equal(samples: Iterable[Sample]) -> bool:
+    return len({(sample.position, sample.quaternion) for sample in samples}) == 1
