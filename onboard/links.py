@@ -43,7 +43,7 @@ class Links:
         self._period = 1 / config.mpc.rate_hz
         self._requests = requests
         self._durations = deque([0.0], maxlen=5)
-        self.step_started = 0.0
+        self._step_started = 0.0
         self.poses = PoseReceiver(config.mocap.endpoint, config.mocap.body)
         self._sender = Sender(
             config.link.uri,
@@ -70,11 +70,12 @@ class Links:
                 more_frames, more_malformed = poses.collect(now + CATCH_UP, sender.offer_pose)
                 frames, malformed = frames + more_frames, malformed + more_malformed
             telemetry = sender.telemetry
-            self.step_started = started = time.monotonic()
+            self._step_started = started = time.monotonic()
             lead = min(median(self._durations), MAX_LEAD * period)
             t = max(started + lead, t + MIN_SPACING * period)
             yield StepInput(
                 t=t,
+                lead=t - started,
                 poses=frames,
                 malformed_poses=malformed,
                 telemetry=None if telemetry is seen_telemetry else telemetry,
@@ -92,7 +93,7 @@ class Links:
     def send(self, output: StepOutput) -> float:
         """Hand the step's command over, and return how long the step took."""
         self._sender.send(output.command, output.failsafe, arm=output.phase == "takeoff")
-        self._durations.append(time.monotonic() - self.step_started)
+        self._durations.append(time.monotonic() - self._step_started)
         return self._durations[-1]
 
     def __enter__(self) -> Self:

@@ -42,15 +42,12 @@ class FlightResult:
         errors = self.mission_errors
         return math.sqrt(sum(error**2 for error in errors) / len(errors)) if errors else None
 
-    def record(
-        self, output: StepOutput, step: StepInput, seconds: float, late: float = 0.0
-    ) -> None:
-        """`late` is how long after `step.t` the command left."""
+    def record(self, output: StepOutput, step: StepInput, seconds: float) -> None:
         self.events += output.events
         self.missed_deadlines += step.missed_deadline
         if output.reference and output.position and output.pose_age is not None:
             self.step_seconds.append(seconds)
-            self.latencies.append(output.pose_age + late)
+            self.latencies.append(output.pose_age - step.lead + seconds)
             if output.phase == "mission":
                 self.mission_errors.append(math.dist(output.position, output.reference))
 
@@ -97,7 +94,7 @@ def _run(
                 seconds = links.send(output)
                 if log:
                     log.write_step(step, output, seconds)
-                result.record(output, step, seconds, links.step_started + seconds - step.t)
+                result.record(output, step, seconds)
                 if on_step:
                     on_step(output, step, seconds)
                 if output.outcome:

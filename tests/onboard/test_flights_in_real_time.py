@@ -47,8 +47,9 @@ def fly_retrain_and_fly_again(folder):
 
         log = read_log(folder / "second.mcap")
         assert log.model is not None
-        latencies = [step.output.pose_age for step in log.steps if step.output.reference]
-        assert 1e3 * np.median(latencies) == pytest.approx(second["latency_ms_median"], abs=3)
+        flown = [step for step in log.steps if step.output.reference]
+        latencies = [s.output.pose_age - s.input.lead + s.step_seconds for s in flown]
+        assert 1e3 * np.median(latencies) == pytest.approx(second["latency_ms_median"], rel=1e-3)
 
 
 def rotorpy_is_flown_from_the_preset(folder):
