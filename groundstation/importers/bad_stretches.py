@@ -58,7 +58,7 @@ def extrapolated_commands(flight: Recording) -> Mask:
     """Roll and pitch commands on an exact slope: telemetry was lost, and a tool filled it in."""
     commands = flight.commands
     straight = _on_a_slope(Series(commands.t, commands.values[:, :2]))
-    return Series(commands.t, straight[:, None]).held_at(flight.t)[:, 0] > 0
+    return Series(commands.t, straight[:, None].astype(float)).held_at(flight.t)[:, 0] > 0
 
 
 def frozen_commands(flight: Recording) -> Mask:
@@ -125,5 +125,5 @@ def _on_a_slope(series: Series) -> Mask:
 
 
 def _constant_runs(t: Array, values: Array, shortest: float) -> list[slice]:
-    repeats = stretches(~np.diff(values, axis=0).any(axis=1))
+    repeats = stretches(np.abs(np.diff(values, axis=0)).max(axis=1) == 0)
     return [slice(r.start, r.stop + 1) for r in repeats if t[r.stop] - t[r.start] >= shortest]

@@ -20,8 +20,8 @@ from models.vehicle import GRAVITY, Airframe
 # Wind and noise move a ratio of sizes by a few times, a wrong unit by 57 times or more.
 WRONG_RATIO, RIGHT_RATIO = math.log(12.0), math.log(3.0)
 CLEAR_CORRELATION = 0.5
-NO_CORRELATION = 0.3
-CLEAR_ACCELERATION = 0.5  # m/s², well above noise and gusts
+NO_CORRELATION = 0.4
+CLEAR_ACCELERATION = 0.4  # m/s², well above noise and gusts
 USUAL_RESPONSE = 0.08  # s, from a command to the attitude
 THRUST_SCALES = (7.0, 60.0)
 THRUST_SCALE_TOLERANCE = 0.4  # what a flight can learn during take-off

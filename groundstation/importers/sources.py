@@ -112,14 +112,21 @@ def _csv_source(table: Table, layout: Layout, warnings: list[str]) -> Source:
     content = table.read([clock.column, *names])
     if content.cut:
         warnings.append(f"{path.name} is cut short: its last row is left out")
+    if len(content.lines) < 2:
+        raise InputError(f"{path}: holds a header but no flight; check that logging was started")
+    if len(unread := np.argwhere(~np.isfinite(content.values))):
+        warnings.append(
+            f"cells without a finite number are left out: {len(unread)} in {path.name}, "
+            f"from line {content.lines[unread[0, 0]]}"
+        )
     values = content.values[np.abs(content.values[:, 0]) < 1e20]
-    steps = np.diff(np.unique(values[:, 0]))
-    if len(steps) < max(len(values) // 10, 1):
+    times = np.unique(values[:, 0])
+    if len(times) < max(len(values) // 10, 2):
         raise InputError(
-            f"{path}: {len(values)} rows hold {len(steps) + 1 if len(values) else 0} different "
+            f"{path}: {len(content.lines)} rows hold only {len(times)} different "
             "times, too few for a flight; if a spreadsheet rounded them, use the original file"
         )
-    unit = _time_unit(float(np.median(steps)), clock.unit)
+    unit = _time_unit(float(np.median(np.diff(times))), clock.unit)
     if unit != clock.unit:
         warnings.append(
             f"units: the times of {path.name} are in {unit}, not {clock.unit}; corrected"

@@ -6,7 +6,7 @@ from msgspec.structs import fields, replace
 
 from models.errors import InputError
 from onboard.config import Config
-from onboard.text.toml_file import load_toml
+from onboard.text.toml_file import convert_table, read_toml
 
 # A key whose name ends so holds a path.
 PATH_SUFFIXES = ("_dir", "_file")
@@ -14,7 +14,10 @@ PATH_SUFFIXES = ("_dir", "_file")
 
 def load_config(path: Path) -> Config:
     """The configuration at `path`, with its relative paths resolved against that file."""
-    config = load_toml(path, Config)
+    written = read_toml(path)
+    if not written:
+        raise InputError(f"{path}: holds no settings; `dgpmpc init DIR` writes a configuration")
+    config = convert_table(written, Config, str(path))
     for table in fields(config):
         section = getattr(config, table.name)
         for key in getattr(section, "__struct_fields__", ()):

@@ -9,7 +9,8 @@ from models.arrays import Array
 from models.errors import InputError
 from onboard.text.decoding import quoted
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "#nv", "null", "none"}
+_BLANKS = {"", "-", "--", "na", "n/a", "null", "none"}
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|#+|[A-Z/0]+[!?])")
 _OTHER_MARK = {".": ",", ",": "."}
 # 1,234 is a thousand times more in one country than in the next.
 _EITHER_WAY = r"(?m)^[+−-]?[1-9]\d{{0,2}}[{marks}]\d{{3}}$"
@@ -56,7 +57,8 @@ def _number_or_blank(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
-        return np.nan if cell.casefold() in _BLANKS else None
+        blank = cell.casefold() in _BLANKS or SPREADSHEET_ERROR.fullmatch(cell)
+        return np.nan if blank else None
 
 
 def _decimal_marks(blocks: Sequence[str], delimiter: str, locate: Callable[[int], str]) -> str:

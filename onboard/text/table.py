@@ -11,7 +11,7 @@ from pathlib import Path
 from models.arrays import Array
 from models.errors import InputError
 from onboard.text.decoding import INVISIBLE, encoding_of, quoted, read_head
-from onboard.text.numbers import parse_numbers
+from onboard.text.numbers import SPREADSHEET_ERROR, parse_numbers
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 MAX_HEADER_LINE = 200
@@ -97,7 +97,8 @@ class Table:
         numbered = enumerate(_lines(self.path, self.encoding), 1)
         for number, line in islice(numbered, self.header_line, None):
             row = _split(line, self.delimiter)
-            if line.startswith("#") or not any(_NUMBER_LIKE.match(c.strip()) for c in row):
+            comment = line.startswith("#") and not SPREADSHEET_ERROR.fullmatch(row[0].strip())
+            if comment or not any(_NUMBER_LIKE.match(c.strip()) for c in row):
                 continue
             if any(cell.strip() for cell in row[len(self.names) :]):
                 raise InputError(

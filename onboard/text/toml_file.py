@@ -25,6 +25,7 @@ _LONG_DOTTED_KEY = re.compile(
 )
 _STRING_OR_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[^\S\n\t ]""")
 _SYNTAX_HINTS = (
+    (r"^```", "remove the lines with ```"),
     (r"[“”„‘’]", 'use straight quotes (")'),
     (r"[−–]", "use the keyboard's minus sign (-)"),
     (r"=\s*[+-]?\d+,\d", "write numbers with a decimal point"),
@@ -77,6 +78,8 @@ def convert_table(table: dict[str, Any], struct_type: type[T], source: str) -> T
         problem, _, place = str(error).partition(" - at `$.")
         problem = problem.replace("`object`", "a table").replace("Object missing", "missing")
         problem = problem.replace("required field", "the key").replace(" | null", "")
+        if re.search(r"`(int|float|bool)`, got `str`", problem):
+            problem += "; write the value without quotes"
         where = f"{place.rstrip('`')}: " if place else ""
         raise InputError(f"{source}: {where}{problem[:1].lower()}{problem[1:]}") from None
 
@@ -123,6 +126,8 @@ def _check_names(value: Any, expected: inspect.Type, place: str) -> None:
             _check_names(item, expected.item_type, f"{place}[{index}]")
     elif isinstance(expected, inspect.LiteralType) and value not in expected.values:
         known = [str(choice) for choice in expected.values]
+        if isinstance(value, str) and value in known:
+            return  # only its type is wrong
         if place == "version":
             raise msgspec.ValidationError(
                 f"the file has version {quoted(str(value))}, and this dgpmpc reads version "

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from groundstation.importers.flight_import import import_flight
 from models.errors import InputError
@@ -100,6 +101,14 @@ def test_axes_that_do_not_fit_the_motion_are_refused(tmp_path, flight, swap):
     columns = {swap.get(name, name): values for name, values in columns_of(flight).items()}
     with pytest.raises(InputError, match="attitude does not fit the motion"):
         imported(tmp_path, columns)
+
+
+def test_a_world_with_y_up_is_refused(tmp_path):
+    flight, turn = made_up_flight(heading=0.0), Rotation.from_euler("x", -np.pi / 2)
+    flight.position = turn.apply(flight.position)
+    flight.angles = (turn * Rotation.from_quat(flight.quaternion) * turn.inv()).as_euler("xyz")
+    with pytest.raises(InputError, match="z is up"):
+        imported(tmp_path, columns_of(flight), QUATERNION)
 
 
 def test_a_mapping_that_names_a_missing_column_is_refused(tmp_path, flight):

@@ -89,9 +89,10 @@ def flipped(content, place):
             b"Objects\n100\n,,Global Angle cf:cf\nFrame,Sub Frame,RX,RY,RZ,TX,TY,TZ\n",
             "poses and no commands",
         ),
-        (",".join(["Timestamp", *NAMES]).encode(), "too few for a flight"),
+        (",".join(["Timestamp", *NAMES]).encode(), "a header but no flight"),
+        (b"t,px,py\n" + b"1.77E+09,0,0\n" * 50, "a spreadsheet rounded them"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_that_cannot_be_used_is_refused_for_its_reason(tmp_path, content, message):
     with pytest.raises(InputError, match=f"log00: .*{message}"):

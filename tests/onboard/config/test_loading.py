@@ -47,6 +47,8 @@ def test_pasted_no_break_spaces_are_spaces_but_not_inside_text(tmp_path):
 
 
 REFUSALS = {
+    "": "holds no settings",
+    'version = "1"': "version: .*without quotes",
     "[mpc]\nhorizn = 5": r"unknown key 'horizn' in \[mpc\]; did you mean 'horizon'",
     "[Arena]": "did you mean 'arena'",
     "horizon = 5": r"move it under \[mpc\]",

@@ -69,8 +69,9 @@ def test_a_mission_no_longer_needs_its_trajectory_file(tmp_path):
         ("m.csv", POLYNOMIAL.partition("\n")[0], "holds 0 rows"),
         ("m.csv", POLYNOMIAL.replace("\n2,1,", "\n2,nan,"), r"line 3: the column 'x\^0'"),
         ("m.csv", POLYNOMIAL.replace("\n2,1,", "\n-2,1,"), "line 3: duration"),
+        ("m.csv", POLYNOMIAL.replace("\n2,1,", "\n#DIV/0!,1,"), "line 3: the column 'duration'"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
