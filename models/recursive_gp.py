@@ -39,8 +39,7 @@ class RecursiveGP:
     def forget(self) -> None:
         """Bounded: S ← λS + (1 − λ)S₀. The paper's: S ← S/λ, while S stays below its limit."""
         if self._rule == "bounded":
-            self.covariance *= self._kept
-            self.covariance += self._renewed
+            self.covariance = self._kept * self.covariance + self._renewed
             return
         inflated = self.covariance / self._kept
         limit = WIND_UP_LIMIT * self._prior_variance

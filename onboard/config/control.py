@@ -81,24 +81,25 @@ class EstimatorConfig(Section, frozen=True):
 
 
 class ObserverConfig(Section, frozen=True):
-    gain: Share = 0.6  # the steady Kalman gain, per 0.1 s
+    gain: Share = 0.8  # the steady Kalman gain, per sample
 
 
 class GpConfig(Section, frozen=True):
     inputs: Annotated[tuple[InputName, ...], Meta(min_length=1)] = DEFAULT_INPUTS
-    noise_std: Positive = 0.06  # m/s², of one sample of the residual
-    noise_share: NonNegative = 0.3
-    jump_sigmas: Positive = 3.0
+    # The noise of one sample of the residual: at least this (m/s²), or this share of its roughness.
+    noise_std: Positive = 0.08
+    noise_share: NonNegative = 0.6
+    jump_sigmas: Positive = 4.0  # a vertical miss beyond this is a change of weight or thrust
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
-    constant_std: NonNegative = 0.3
-    local_std: NonNegative = 0.2
-    linear_std: NonNegative = 0.1
-    trust_std: NonNegative = 0.3
+    constant_std: NonNegative = 0.6
+    local_std: NonNegative = 0.33
+    linear_std: NonNegative = 0.2
+    trust_std: NonNegative = 0.6
     forgetting: Share = 0.97  # λ per sample, for the constant term
-    shape_forgetting: Share = 0.998  # and for the others
+    shape_forgetting: Share = 0.997  # and for the others
     forgetting_rule: ForgettingRule = "bounded"
-    online_forgetting: Share = 0.98  # λ per 0.1 s, for the controller `online`
+    online_forgetting: Share = 0.8  # λ per sample, for the controller `online`
 
     def __post_init__(self) -> None:
         if len(set(self.inputs)) < len(self.inputs):

@@ -1,4 +1,4 @@
-"""Running means of the residual. They owe nothing to a GP's weights, so they outlive its failure."""
+"""Running means of the residual, which outlive a failure of the GP."""
 
 import math
 

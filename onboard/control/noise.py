@@ -4,20 +4,22 @@ from onboard.config.control import GpConfig
 
 MEMORY_GAIN = 0.03  # per sample: a memory of about 3 s
 OUTLIER_CAP = 9.0  # one sample counts for at most this many variances
-FIRST_STD = 0.15
+FIRST_STD = 0.12
 
 
 class AxisNoise:
-    """One axis. Real vehicles have three times the noise of a simulator, so it is measured.
+    """One axis. Real vehicles have twice the noise of a simulator, so it is measured.
 
     White noise of variance σ² has second differences of variance 6σ², while smooth wind has next
     to none. An oscillation of the loop counts as noise too, which slows the learning that feeds it.
     """
 
-    def __init__(self, settings: GpConfig) -> None:
+    def __init__(self, settings: GpConfig, vertical: bool) -> None:
+        """Only weight and thrust jump. Sideways, a sudden miss is a glitch of the cameras."""
         self._least = settings.noise_std**2
         self._share = settings.noise_share
         self._jump_ratio = settings.jump_sigmas**2
+        self._vertical = vertical
         self._roughness = self._usual_miss = FIRST_STD**2
         self._last: list[float] = []
 
@@ -26,9 +28,10 @@ class AxisNoise:
 
         `target` is what the long-term GP leaves, and `miss` what both leave.
         """
-        noise = max(self._least, self._share * self._roughness)
-        jump = max(miss**2 - self._jump_ratio * self._usual_miss, 0.0)
-        self._usual_miss = _averaged(self._usual_miss, miss**2)
+        noise, jump = max(self._least, self._share * self._roughness), 0.0
+        if self._vertical:
+            jump = max(miss**2 - self._jump_ratio * max(self._usual_miss, noise), 0.0)
+            self._usual_miss = _averaged(self._usual_miss, miss**2)
         if len(self._last) == 2:
             bend = target - 2 * self._last[1] + self._last[0]
             self._roughness = _averaged(self._roughness, bend**2 / 6)

@@ -105,7 +105,7 @@ class GpResidual:
 
     def reset(self) -> None:
         self._gp.reset()
-        self._noise = [AxisNoise(self._settings) for _ in range(OUTPUTS)]
+        self._noise = [AxisNoise(self._settings, vertical) for vertical in (False, False, True)]
 
     def poison(self, value: float) -> None:
         self._gp.poison(value)
