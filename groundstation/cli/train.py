@@ -52,7 +52,6 @@ def train(
     from models.model_file import load_model, save_model
 
     names = None if inputs is None else _input_names(inputs)
-    _refuse_to_replace_a_log(out)
     flights = load_flights(logs)
     tracks = [flight.track for flight in flights]
     previous = None if start is None else load_model(start, tracks[0].preset)
@@ -112,16 +111,3 @@ def _input_names(text: str) -> tuple[InputName, ...]:
             "as in --inputs position,velocity"
         )
     return cast(tuple[InputName, ...], tuple(names))
-
-
-def _refuse_to_replace_a_log(out: Path) -> None:
-    """`--out *.mcap` is an easy slip, and a flight cannot be flown again."""
-    try:
-        if not out.is_file():
-            return
-        with out.open("rb") as file:
-            start = file.read(5)
-    except OSError:
-        return
-    if start == b"\x89MCAP":
-        raise InputError(f"{out}: this is a flight log; give --out the name of a model file")

@@ -77,6 +77,7 @@ def train(
         fit.gp,
         sources or used,
         previous.id if previous else None,
+        best_observer_gain(parts),
     )
     seconds = time.perf_counter() - started
     return TrainResult(model, len(np.unique(rows)), seconds, fit.elbo, found.told)
