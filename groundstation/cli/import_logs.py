@@ -35,5 +35,6 @@ def import_logs(
         print_json({"samples": len(track.t), "usable_s": usable_s, "warnings": track.warnings})
         return
     for warning in track.warnings:
-        stderr.print(f"warning: {printable(warning)}")
-    stdout.print(f"{out}: {len(track.t)} samples, {usable_s:.1f} s of {track.t[-1]:.1f} s usable")
+        stderr.print(f"warning: {warning}")
+    usable = f"{usable_s:.1f} s of {track.t[-1]:.1f} s usable"
+    stdout.print(printable(f"{out}: {len(track.t)} samples, {usable}"))

@@ -16,7 +16,7 @@ from groundstation.replay.track import Track
 from models.arrays import Array, Mask
 from models.errors import InputError
 from models.vehicle import AIRFRAMES, DEFAULT_PRESET, Airframe
-from onboard.text.decoding import quoted
+from onboard.text.decoding import printable, quoted
 from onboard.text.toml_file import suggestion
 
 MIN_EVIDENCE = 1.5  # s of flight, to judge units and signs by
@@ -52,7 +52,7 @@ def import_flight(
         command_t=flight.commands.t,
         command=flight.commands.values,
         reference=_reference(flight),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys(map(printable, warnings))),
     )
 
 

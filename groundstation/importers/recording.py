@@ -68,8 +68,11 @@ class Recording:
 
     @cached_property
     def angles(self) -> Array:
-        """Roll, pitch and yaw."""
-        return self.rotation.as_euler("xyz", suppress_warnings=True)
+        """Roll, pitch and yaw, even of a tumble through the Euler angles' singularity."""
+        matrix = self.rotation.as_matrix()
+        roll = np.arctan2(matrix[:, 2, 1], matrix[:, 2, 2])
+        pitch = -np.arcsin(np.clip(matrix[:, 2, 0], -1.0, 1.0))
+        return np.column_stack([roll, pitch, np.arctan2(matrix[:, 1, 0], matrix[:, 0, 0])])
 
     @cached_property
     def velocity(self) -> Array:

@@ -90,4 +90,5 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
     ):
         unexplained = np.diff(values, axis=0) - TABLE_STEP * (rates[1:] + rates[:-1]) / 2
         jump = np.linalg.norm(unexplained, axis=1)
+        jump[-1] = 0.0  # the last row is at the very end, which may be less than a step away
         yield jump - limit, jump, f"jumps by up to {{:.2f}} {unit}; make its pieces meet"

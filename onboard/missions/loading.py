@@ -12,7 +12,7 @@ from onboard.missions import spec
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.trajectory_file import find_trajectory_table, read_pieces
-from onboard.text.decoding import quoted
+from onboard.text.decoding import printable, quoted
 from onboard.text.table import column_key
 from onboard.text.toml_file import convert_table, read_toml, suggestion
 
@@ -34,17 +34,17 @@ KINDS = {
 
 def load_mission(path: Path) -> spec.Mission:
     """A mission file, or a trajectory file in world coordinates. Its name is the default name."""
-    suffix = path.suffix.casefold()
+    name, suffix = printable(path.stem), path.suffix.casefold()
     if suffix == ".csv" or (suffix != ".toml" and find_trajectory_table(path)):
-        return spec.Polynomial(read_pieces(path), name=path.stem)
-    table = {"name": path.stem, **read_toml(path)}
+        return spec.Polynomial(read_pieces(path), name=name)
+    table = {"name": name, **read_toml(path)}
     if "kind" not in table:
         raise InputError(
             f'{path}: the key `kind` is missing; begin the file with, say, kind = "circle" '
             f"(the kinds are {', '.join(KINDS)})"
         )
     written = str(table.pop("kind"))
-    kind = {column_key(name): kind for name, kind in KINDS.items()}.get(column_key(written))
+    kind = {column_key(tag): kind for tag, kind in KINDS.items()}.get(column_key(written))
     if kind is None:
         raise InputError(f"{path}: unknown kind {quoted(written)}; {suggestion(written, KINDS)}")
     mission = convert_table(table, kind, str(path))

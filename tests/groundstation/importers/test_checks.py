@@ -1,5 +1,8 @@
 """Wrong units and signs are corrected, and bad stretches masked, by physics alone."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -47,6 +50,17 @@ def scaled(flight, factors):
 @pytest.mark.parametrize("attitude", [EULER, QUATERNION])
 def test_a_true_mapping_gives_the_flight_and_no_warning(tmp_path, flight, attitude):
     track = imported(tmp_path, columns_of(flight), attitude)
+    assert_is_flight(track, flight)
+    assert track.warnings == ()
+
+
+def test_the_manuals_mapping_reads_the_file_that_it_describes(tmp_path, flight):
+    page = (Path(__file__).resolve().parents[3] / "docs/importing.md").read_text()
+    names = ["stamp", "X", "Y", "Z", *QUATERNION, "roll_set", "pitch_set", "thrust"]
+    command = flight.command * [DEGREES, -DEGREES, 65535]
+    values = np.column_stack([flight.t * 1000, flight.position * 1000, flight.quaternion, command])
+    mapping = re.search(r"(?s)```toml\n(.*?)```", page)[1]
+    track = imported(tmp_path, dict(zip(names, values.T, strict=True)), mapping=mapping)
     assert_is_flight(track, flight)
     assert track.warnings == ()
 

@@ -137,6 +137,13 @@ def test_a_mission_that_cannot_be_flown_is_refused_with_time_and_place(mission, 
         check_mission(build_trajectory(mission, ARENA), Config(), VEHICLE)
 
 
+def test_a_path_that_ends_in_motion_between_two_rows_is_no_jump():
+    line = spec.Piece(1.001, (-1.0, 2.0, *STILL[2:]), STILL, AT_ONE)
+    trajectory = build_trajectory(spec.Polynomial((line,)), ARENA)
+    check_mission(trajectory, Config(), VEHICLE)
+    assert trajectory.table[-1, 0] == pytest.approx(1.002)
+
+
 def test_the_configured_limits_and_the_vehicle_count():
     drop = build_trajectory(dash((0.0, 0.0, 0.5), 1.2), ARENA)
     check_mission(drop, Config(), VEHICLE)
