@@ -74,5 +74,10 @@ def realigned(command: Command, misalignment: float) -> Command:
     return Command(roll, pitch, command.yaw_rate, command.thrust)
 
 
+def tilted_at_most(command: Command, limit: float) -> Command:
+    share = limit / max(math.hypot(command.roll, command.pitch), limit)
+    return Command(share * command.roll, share * command.pitch, command.yaw_rate, command.thrust)
+
+
 def _is_finite(command: Command) -> bool:
     return math.isfinite(command.roll + command.pitch + command.yaw_rate + command.thrust)

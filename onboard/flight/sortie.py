@@ -8,7 +8,7 @@ from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.control.estimator import Pose
 from onboard.flight import ground
-from onboard.flight.pilot import Pilot, realigned
+from onboard.flight.pilot import Pilot, realigned, tilted_at_most
 from onboard.flight.records import StepInput, StepOutput
 from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
 from onboard.flight.setup import FlightSetup
@@ -27,6 +27,7 @@ FIRST_POSES = 20  # of the pre-flight window, to start the estimator
 MIN_THRUST_TO_WEIGHT = 1.05
 MARGIN_KNOWN_AFTER = 0.6  # into the climb
 GROUND_EFFECT_HEIGHT = 0.12
+UNPROVEN_TILT = 0.2  # until the vehicle is seen to tilt the way it is told
 UNLOADED = 0.75  # of hover thrust
 TIME_SLACK = 1e-6  # so that rounding does not put a phase off by a step
 
@@ -174,11 +175,11 @@ class Sortie:
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
         monitor.check_delay(dt, self._clock.delay, findings)
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
-        if not self._tilt_response.decided and monitor.poses_fresh:
+        if not self._tilt_response.sound and monitor.poses_fresh:
             estimator = self._controller.estimator
             expected, measured = complex(*estimator.expected_tilt), complex(*estimator.tilt)
             findings |= self._tilt_response.check(t, expected, measured)
-            if self._tilt_response.misalignment:
+            if Condition.BODY_FRAME in findings:
                 self._controller.reset_short_term()
         if state in LANDINGS:
             self._check_landing(elapsed, findings)
@@ -235,6 +236,8 @@ class Sortie:
                 command = self._pilot.fixed_law(t, self._route)
             else:
                 command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
+            if state is State.CLIMB and not self._tilt_response.sound:
+                command = tilted_at_most(command, UNPROVEN_TILT)
             budget.spend(command.thrust, controller.thrust_scale, dt)
             _, position, velocity = self._motion
             self._failsafe = budget.failsafe(position[2] - self._floor, velocity[2])

@@ -18,8 +18,10 @@ HAND_PATIENCE = 30.0
 HAND_TOLERANCE = math.radians(25)
 
 FLIGHT_TOLERANCE = math.radians(50)
-ENOUGH_TILT = 0.02  # standard deviation of the commanded tilt
-ENOUGH_TIME = 0.35
+# Standard deviations of e. Failing takes more: a kick at lift-off also looks like a reversal.
+TILT_TO_PASS, TILT_TO_FAIL = 0.02, 0.035
+ENOUGH_GAIN = 0.5
+TURNOVER_TIME = 0.3  # until the turned commands are all that acts
 ENOUGH_COHERENCE = 0.6
 
 
@@ -70,19 +72,18 @@ class TiltResponse:
     """Regresses the measured tilt m on the tilt e that the commands should give.
 
     With the nose δ left of the body's x axis, m = e·exp(iδ) + bias, so δ is the phase of
-    cov(m, e). It decides once, as soon as the vehicle has moved enough.
+    cov(m, e). The pilot then turns the commands by δ, and the test goes on until it finds the
+    response sound: a wrong verdict undoes itself.
     """
 
     def __init__(self) -> None:
-        self.misalignment = 0.0  # δ, if beyond the tolerance
-        self.decided = False
-        self._started = math.inf
-        self._count = 0
-        self._sum_e = self._sum_m = self._sum_me = 0j
-        self._sum_ee = self._sum_mm = 0.0
+        self.misalignment = 0.0  # δ
+        self.sound = False
+        self._start(-math.inf)
 
     def check(self, t: float, expected: complex, measured: complex) -> Findings:
-        self._started = min(self._started, t)
+        if t < self._not_before:
+            return {}
         self._count += 1
         self._sum_e += expected
         self._sum_m += measured
@@ -94,13 +95,21 @@ class TiltResponse:
         variance_e = self._sum_ee / count - abs(mean_e) ** 2
         variance_m = self._sum_mm / count - abs(mean_m) ** 2
         covariance = self._sum_me / count - mean_m * mean_e.conjugate()
-        self.decided = (
-            t - self._started >= ENOUGH_TIME
-            and variance_e > ENOUGH_TILT**2
-            and abs(covariance) ** 2 > ENOUGH_COHERENCE * variance_e * variance_m
-        )
-        angle = cmath.phase(covariance)
-        if not self.decided or abs(angle) <= FLIGHT_TOLERANCE:
+        coherent = abs(covariance) ** 2 > ENOUGH_COHERENCE * variance_e * variance_m
+        if count < 3 or not coherent or abs(covariance) < ENOUGH_GAIN * variance_e:
             return {}
-        self.misalignment = angle
-        return _misalignment(angle)
+        angle = cmath.phase(covariance)
+        if abs(angle) <= FLIGHT_TOLERANCE:
+            self.sound = variance_e > TILT_TO_PASS**2
+            return {}
+        if variance_e < TILT_TO_FAIL**2:
+            return {}
+        self.misalignment = math.remainder(self.misalignment + angle, math.tau)
+        self._start(t + TURNOVER_TIME)
+        return _misalignment(self.misalignment)
+
+    def _start(self, not_before: float) -> None:
+        self._not_before = not_before
+        self._count = 0
+        self._sum_e = self._sum_m = self._sum_me = 0j
+        self._sum_ee = self._sum_mm = 0.0

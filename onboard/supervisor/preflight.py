@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -31,7 +30,7 @@ MAX_TILT = math.radians(10)
 STILL_DISTANCE = 0.01
 STILL_TURN = math.radians(3)
 FLOOR_TOLERANCE = 0.1  # a body's origin may stand this far from the arena's floor
-LONGEST_PAUSE = 0.2
+SLICE = 0.1  # poses must arrive in most such parts of the window, and in the last
 FROZEN_POSES = 5
 NAMES_SHOWN = 10
 
@@ -151,10 +150,9 @@ class Preflight:
                 Condition.LOW_POSE_RATE: f"the pose rate is {len(samples) / WINDOW:.0f} Hz, "
                 f"and {safety.min_pose_rate_hz:g} Hz are needed"
             }
-        arrivals = [*(sample.t + sample.delay for sample in samples), self._taken]
-        pause = max(later - earlier for earlier, later in pairwise(arrivals))
-        if pause > LONGEST_PAUSE:
-            return {Condition.POSE_DELAY: f"the poses come in bursts, with delays of {pause:.2f} s"}
+        served = {int((self._taken - sample.t - sample.delay) / SLICE) for sample in samples}
+        if 0 not in served or len(served) <= WINDOW / SLICE / 2:
+            return {Condition.POSE_DELAY: "the poses come in bursts, with long delays between"}
         # A live system is never free of noise. A simulator on UDP may be.
         simulated = self._config.link.uri.startswith("udp://")
         if _all_equal(list(samples)[-FROZEN_POSES:]) and not (simulated and _all_equal(samples)):
@@ -169,7 +167,9 @@ class Preflight:
         turn = _ninth_decile([turn_between(s.quaternion, orientation) for s in self.samples])
         noisy = len(set(positions)) > 0.8 * len(positions)
         self.stand = Stand((x, y, z), orientation, noisy, _all_equal(self.samples))
-        if faults := self._frame_faults(self.stand, spread):
+        if faults := self._frame_faults(
+            self.stand, median(map(math.dist, positions, positions[1:]))
+        ):
             return faults
         if spread > STILL_DISTANCE or turn > STILL_TURN:
             return {
@@ -183,14 +183,14 @@ class Preflight:
             return {Condition.NOT_LEVEL: f"the vehicle is {math.degrees(tilt):.0f}° off level"}
         return {}
 
-    def _frame_faults(self, stand: Stand, spread: float) -> Findings:
+    def _frame_faults(self, stand: Stand, jitter: float) -> Findings:
         x, y, z = stand.position
         place = f"({x:.4g}, {y:.4g}, {z:.4g})"
         floor = self._config.arena.min[2]
         inside = self._is_inside(x, y, z)
-        # No body's origin is metres off the floor, or shakes by decimetres, in any real room.
-        absurd = spread > 0.1 or max(abs(x), abs(y)) > 20 or abs(z - floor) > 4
-        if not inside and absurd and self._is_inside(x / 1000, y / 1000, z / 1000):
+        # In no real room does a body stand this far out, or shake this much from frame to frame.
+        far_out = not inside and (max(abs(x), abs(y)) > 20 or abs(z - floor) > 4)
+        if (far_out or jitter > 0.05) and self._is_inside(x / 1000, y / 1000, z / 1000):
             return {Condition.MILLIMETRES: f"the position {place} seems to be in millimetres"}
         qx, qy, qz, qw = stand.quaternion
         top_along_y = abs(2 * (qy * qz - qx * qw)) > math.cos(MAX_TILT)

@@ -1,0 +1,31 @@
+"""A slice of each of the two safety studies."""
+
+import math
+
+from firmware_bridge.messages import Command
+from scripts import safety_campaign, safety_chance
+
+
+def test_random_missions_with_faults_end_safely():
+    verdicts = [safety_campaign.fly(seed) for seed in range(1000, 1012)]
+    assert [verdict for verdict in verdicts if not verdict.safe] == []
+    assert {verdict.blind for verdict in verdicts} == {False, True}
+
+
+def test_the_campaign_can_tell_an_unsafe_flight():
+    sound = safety_campaign.Verdict(0, "completed", False, 0.3, 0.0, True)
+    flaws = [{"touchdown_speed": 1.51}, {"excursion": 0.01}, {"commands_in_range": False}]
+    assert sound.safe
+    assert not any(sound._replace(**flaw).safe for flaw in flaws)
+    wild = [Command(roll=math.nan), Command(pitch=1.0), Command(thrust=1.0)]
+    assert not any(map(safety_campaign.in_range, wild))
+
+
+def test_tightening_keeps_its_promise_and_costs_distance():
+    off, on = (
+        safety_chance.figures([safety_chance.clearances(gamma, seed) for seed in range(1000, 1003)])
+        for gamma in (safety_chance.TIGHTENING_OFF, 0.95)
+    )
+    assert on.share_beyond <= 0.05
+    assert off.share_beyond > 0.1
+    assert off.stand_off < on.stand_off < 0.05
