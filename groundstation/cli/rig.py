@@ -6,6 +6,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -69,14 +70,16 @@ def rig(
     if unplayable := sorted(ONBOARD_FAULTS & {fault.kind for fault in conditions.faults}):
         stderr.print(f"note: only `dgpmpc sim` can play the faults {', '.join(unplayable)}")
 
+    make_world = partial(World, settings, conditions, seed, external=external)
+    make_world()  # a plant's imports are slow, and must not have real-time priority
     with (
-        Rig(settings, lambda: World(settings, conditions, seed, external=external), protocol) as it,
-        _new_file(truth) if truth else nullcontext() as truth_file,
         real_time_priority(PRIORITY),
+        Rig(settings, make_world, protocol) as running,
+        _new_file(truth) if truth else nullcontext() as truth_file,
     ):
         ready = f"rig ready: Crazyflie at {settings.link.uri}, poses at {settings.mocap.endpoint}"
-        _serve(it, ready, math.inf if duration is None else duration, truth_file)
-    (print_json if json else _print_summary)(it.vehicle.summary())
+        _serve(running, ready, math.inf if duration is None else duration, truth_file)
+    (print_json if json else _print_summary)(running.vehicle.summary())
 
 
 def _serve(rig: "Rig", ready: str, duration: float, truth_file: TextIO | None) -> None:
