@@ -36,6 +36,8 @@ def pair(
         except Unreachable as error:
             state = None
             say(f"warning: the keys are exchanged, but there was {error}")
+    if not settings.uses_keys:
+        say("note: on loopback the keys are used only with [service] require_keys = true")
     if json:
         print_json({"desk": desk, "server": server, "state": state})
     else:

@@ -89,8 +89,9 @@ def fly(
         say(f"warning: {ending.warning}")
     (stderr if json else stdout).print(describe_ending(ending))
     if json:
-        summary = {key: getattr(ending, key) for key in ("outcome", "cause", "cure", "rmse_m")}
-        print_json(plain({**summary, "model": record.model, "log": record.log}))
+        why = {"cause": ending.cause or None, "cure": ending.cure or None}
+        what = {"rmse_m": ending.rmse_m, "model": record.model, "log": record.log}
+        print_json(plain({"outcome": ending.outcome, **why, **what}))
     if ending.outcome != "completed":
         raise typer.Exit(EXIT_FAILED)
 

@@ -34,7 +34,7 @@ def fetch_logs(
                 client.call(protocol.DeleteLog(log.name, checksum), None)
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder}: {error.strerror}; free some space, or give another --dir"
+            f"{error.filename or folder}: {error.strerror}; give another --dir, or free some space"
         ) from error
     return fetched
 

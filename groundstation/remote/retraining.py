@@ -74,6 +74,20 @@ class Retrainer:
     def rounds(self, again: bool = False) -> Iterator[Round]:
         """One now and one after each landing, for ever. It outlasts outages and failed rounds."""
         handled = None
+        while True:
+            flight = self._next_landing(handled)
+            try:
+                yield self.run_round(again)
+            except Unreachable as error:
+                self.say(f"{error}. Trying again")
+                continue
+            except BridgeError as error:
+                self.say(f"this round failed: {error}")
+            handled, again = flight, False
+            self.say("waiting for the next landing")
+
+    def _next_landing(self, handled: str | None) -> str:
+        """The ticket of the latest flight, once it is over and is not `handled`."""
         reachable = True
         while True:
             try:
@@ -81,18 +95,11 @@ class Retrainer:
                 reachable = True
                 flight = status.flight.ticket if status.flight else ""
                 if status.state == "idle" and flight != handled:
-                    handled = flight
-                    yield self.run_round(again)
-                    again = False
-                    self.say("waiting for the next landing")
+                    return flight
             except Unreachable as error:
                 if reachable:
                     self.say(f"{error}. Still trying")
-                handled, reachable = None, False
-            except (BridgeError, InputError) as error:
-                if handled is None:
-                    raise
-                self.say(f"this round failed: {error}")
+                reachable = False
             time.sleep(POLL_INTERVAL)
 
     def _logs(self) -> list[Path]:

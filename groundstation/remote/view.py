@@ -35,7 +35,8 @@ def watch_status(client: Client, console: Console, seconds: float) -> Status | N
     """Until Ctrl-C or for `seconds`. Returns the last status, or None if none ever came."""
     status = None
     end = time.monotonic() + seconds
-    with suppress(KeyboardInterrupt), Live(console=console, auto_refresh=False) as live:
+    live = Live(console=console, auto_refresh=False, screen=True)  # so a resize leaves no old line
+    with suppress(KeyboardInterrupt), live:
         while True:
             try:
                 status = client.status(POLL_TIMEOUT)
@@ -59,7 +60,8 @@ def _rows(status: Status) -> list[Row]:
     state: str = status.state
     if flight and status.state == "flying":
         clock = "" if live.mission_time_s is None else f" at {live.mission_time_s:.1f} s"
-        state += f" {flight.mission}: {live.phase}{clock}"
+        phase = "motors off, closing the link" if live.phase == "done" else live.phase
+        state += f" {flight.mission}: {phase}{clock}"
     battery = _figure(flight.readings.battery_v if flight else None, 1, ".2f", "V")
     if status.state == "idle" and battery != "-":
         battery += " at the end of the last flight"

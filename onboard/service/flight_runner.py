@@ -168,7 +168,7 @@ class FlightRunner:
         record = self.records[-1]
         record.ending = ending
         record.log = record.log if record.log and self._logs.has(record.log) else None
-        logger.info("%s %s", ending.outcome, ending.cause)
+        logger.info("%s", ": ".join(filter(None, (ending.outcome, ending.cause))))
         try:
             save_state(self._records_path, self.records)
         except InputError as error:
