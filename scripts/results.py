@@ -32,7 +32,7 @@ ABLATIONS = {
     "no linear terms": ["gp.linear_std=0"],
     "no trust factor": ["gp.trust_std=0"],
     "the paper's forgetting": ["gp.forgetting_rule=paper"],
-    "raw attitude in the model": ["estimator.tilt_correction=1000"],
+    "unfiltered attitude": ["estimator.tilt_smoothing=0"],
 }
 
 Names = Annotated[list[str] | None, typer.Argument(help="Scenarios. Default: all.")]

@@ -71,6 +71,7 @@ class World:
         position = scenario.start.position or _default_start(config.arena)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
         self._plant = _make_plant(scenario, self.airframe, start)
+        self._plant_time = 0.0
         self._floor = position[2]
         self._arena = config.arena
         self._wind = wind or ScenarioWind(scenario.wind, wind_rng)
@@ -91,7 +92,12 @@ class World:
 
     @property
     def truth(self) -> TrueState:
-        return self._plant.state
+        """The position is carried on from the plant's last step to `time`."""
+        state, lag = self._plant.state, self.time - self._plant_time
+        if lag < TIME_TOLERANCE:
+            return state
+        (x, y, z), (vx, vy, vz) = state.position, state.velocity
+        return state._replace(position=(x + lag * vx, y + lag * vy, z + lag * vz))
 
     @property
     def attitude(self) -> Vector3:
@@ -128,15 +134,19 @@ class World:
         return self._mocap.arrived(self.time)
 
     def advance(self, until: float) -> None:
-        while self.time < until - TIME_TOLERANCE:
+        """The plant takes whole steps only, so its path and cost do not depend on the calls."""
+        until = max(until, self.time)
+        self.time = self._plant_time
+        while True:
             self._run_due_events()
-            end = min(until, self.time + self._plant.max_step, self._mocap.next_capture)
+            end = min(self.time + self._plant.max_step, self._mocap.next_capture)
             if self._under_way:
                 end = min(end, self._under_way[0][0])
+            if end > until + TIME_TOLERANCE:
+                break
             self._step(end - self.time)
-            self.time = end
-        self.time = max(self.time, until)
-        self._run_due_events()
+            self.time = self._plant_time = end
+        self.time = until
 
     def _run_due_events(self) -> None:
         now = self.time + TIME_TOLERANCE

@@ -103,6 +103,19 @@ def test_commands_act_after_their_delay_and_start_the_clock():
     assert world.clock == pytest.approx(0.067)
 
 
+def test_the_flight_does_not_depend_on_how_time_is_sliced():
+    whole, sliced = make_world(), make_world()
+    whole.send(CLIMB)
+    sliced.send(CLIMB)
+    whole.advance(1.0)
+    for until in np.arange(0, 0.9985, 0.0007):
+        sliced.advance(until)
+    between_steps = sliced.truth.position[2] + (1.0 - until) * sliced.truth.velocity[2]
+    assert between_steps == pytest.approx(whole.truth.position[2], abs=1e-4)
+    sliced.advance(1.0)
+    assert (sliced.truth, sliced.pose_messages()) == (whole.truth, whole.pose_messages())
+
+
 def test_a_fall_through_the_ceiling_and_onto_the_floor_is_recorded():
     world = World(Config(arena=ArenaConfig(max=(2, 2, 0.5))), Scenario(), 0)
     world.send(CLIMB)
