@@ -27,7 +27,7 @@ def made_up_step(index, **output_fields):
         "clean": True,
         "diagnostics": Diagnostics(),
     }
-    return StepInput(t, frames, telemetry=Telemetry(t, 3.9)), StepOutput(
+    return StepInput(t, poses=frames, telemetry=Telemetry(t, 3.9)), StepOutput(
         t, **fields | output_fields
     )
 

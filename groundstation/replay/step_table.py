@@ -80,7 +80,7 @@ def _rows(vectors: Iterable[Vector3 | None]) -> Array:
 
 def _positions(steps: Sequence[Step], t: Array, track: Track) -> Array:
     if all(step.truth for step in steps):
-        return _rows(step.truth and step.truth.position for step in steps)
+        return _rows(step.truth.position for step in steps if step.truth)
     position = _rows(step.output.position for step in steps)
     if len(track.t) > 1:
         after = np.clip(np.searchsorted(track.t, t), 1, len(track.t) - 1)

@@ -18,6 +18,7 @@ from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import ImportedCommand, ImportedPose
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
+from onboard.text.decoding import printable
 
 # Steps further apart than this many periods: the loop stalled, or the log lost some.
 GAP_PERIODS = 2.5
@@ -33,7 +34,7 @@ def track_of_log(log: FlightLog) -> Track:
         track = _imported_track(log)
     else:
         inputs, outputs = [s.input for s in log.steps], [s.output for s in log.steps]
-        track = track_of_steps(inputs, outputs, log.config, log.path.name)
+        track = track_of_steps(inputs, outputs, log.config, printable(log.path.name))
     sound = (
         np.all(np.diff(track.t) > 0)
         and np.all(np.abs(track.position[track.usable]) < 1e4)
@@ -114,7 +115,7 @@ def _imported_track(log: FlightLog) -> Track:
     poses, commands = log.poses, log.commands
     has_reference = any(pose.reference for pose in poses)
     return Track(
-        name=log.path.name,
+        name=printable(log.path.name),
         preset=log.header.preset,
         t=np.array([pose.t for pose in poses]),
         position=np.array([pose.position for pose in poses]).reshape(-1, 3),

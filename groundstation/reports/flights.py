@@ -80,7 +80,7 @@ def load_flight(path: Path, model_for_imports: Path | None) -> ReportedFlight:
         start = steps[0].input.t if steps else 0.0
     places = track.position[(np.abs(track.position) < 1e4).all(axis=1)]
     return ReportedFlight(
-        name=path.name,
+        name=track.name,
         header=log.header,
         config=log.config,
         model=model,

@@ -1,5 +1,6 @@
 """Messages as JSON that keeps every float exactly, and their schemas."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -12,12 +13,11 @@ _JSON_TYPES = {inspect.BoolType: "boolean", inspect.IntType: "integer", inspect.
 
 def encode(message: msgspec.Struct) -> bytes:
     """Absent values are left out. JSON has no NaN, so it is written "nan", and likewise "inf"."""
-    data = _ENCODER.encode(message)
-    if b"null" in data:  # None, or a float that is not finite
-        data = _ENCODER.encode(
-            _without_nulls(msgspec.to_builtins(message, enc_hook=_ENCODER.enc_hook))
-        )
-    return data
+    with contextlib.suppress(UnicodeEncodeError):
+        data = _ENCODER.encode(message)
+        if b"null" not in data:  # which would be None, or a float that is not finite
+            return data
+    return _ENCODER.encode(_plain(msgspec.to_builtins(message, enc_hook=_ENCODER.enc_hook)))
 
 
 def decoder(message_type: type) -> msgspec.json.Decoder:
@@ -30,13 +30,15 @@ def schema(message_type: type) -> bytes:
     return _ENCODER.encode(_describe(inspect.type_info(message_type)))
 
 
-def _without_nulls(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+        return {key: _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [_without_nulls(item) for item in value]
+        return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
+    if isinstance(value, str):  # a file's name need not be valid Unicode
+        return value.encode(errors="replace").decode()
     return value
 
 

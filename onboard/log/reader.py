@@ -157,7 +157,7 @@ def _header(payload: memoryview, path: Path) -> Header:
 
 def _check(log: FlightLog) -> None:
     """Refuse what later code could not make sense of, and note lost steps."""
-    series = {
+    series: dict[str, list[float]] = {
         "step times": [step.input.t for step in log.steps],
         "step numbers": [step.index for step in log.steps],
         "pose times": [pose.t for pose in log.poses],

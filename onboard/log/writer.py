@@ -72,7 +72,7 @@ class FlightLogWriter:
         truth: PlantState | None = None,
     ) -> None:
         if len(self._queue) < QUEUE_STEPS:
-            state = truth and Truth(truth.position, truth.velocity, truth.quaternion)
+            state = Truth(truth.position, truth.velocity, truth.quaternion) if truth else None
             self._queue.append(Step(self._offered, step_input, output, step_seconds, state))
         self._offered += 1
         if self._thread is None:

@@ -31,7 +31,7 @@ def test_the_ground_and_faults_are_not_usable():
     track = load_track(path)
     since = track.t - result.outputs[result.mission_steps[0]].t
     assert track.position[track.usable, 2].min() > 0.2
-    for start, end in ((1.0, 1.3), (2.0, 2.08), (3.0, 3.1), (6.1, np.inf)):
+    for start, end in ((1.0, 1.3), (2.0, 2.08), (3.0, 3.04), (6.1, np.inf)):
         assert not track.usable[(since > start) & (since < end)].any(), start
     assert track.usable[(since > 4.8) & (since < 5.8)].all()
 

@@ -66,6 +66,11 @@ def test_numbers_that_json_lacks_come_back(tmp_path):
     assert step.output == output
 
 
+def test_a_name_that_is_not_unicode_does_not_stop_the_log(tmp_path):
+    setup = replace(SETUP, mission=msgspec.structs.replace(SETUP.mission, name="caf\udce9"))
+    assert read_log(write_log(tmp_path / NAME, STEPS, setup)).setup.mission.name == "caf?"
+
+
 def assert_fits(value, schema):
     if schema["type"] == "object":
         for key, item in value.items() if schema["properties"] else ():
