@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
-from onboard.config.control import CONTROLLER_KINDS
+from onboard.config.control import CONTROLLER_KINDS, ControllerKind
 from onboard.text.decoding import printable
+
+RIVALS: tuple[ControllerKind, ...] = ("observer", "dual")
 
 
 def evaluate(
@@ -19,7 +21,7 @@ def evaluate(
 
     Example: dgpmpc evaluate mission2.mcap --model room1.model
     """
-    from groundstation.training.evaluate import Errors, evaluate_flight
+    from groundstation.training.evaluate import Errors, evaluate_flight, with_tuned_observer
     from groundstation.training.flights import load_flights
     from groundstation.training.train import common_preset, too_little_flight
     from models.model_file import load_model
@@ -28,21 +30,23 @@ def evaluate(
     tracks = [flight.track for flight in flights]
     trained = load_model(model, common_preset(tracks, None))
     trained_on = {log.sha256 for log in trained.logs}
-    results, warnings = [], []
+    results, as_flown, warnings = [], [], []
     for flight in flights:
         name = printable(flight.track.name)
         stderr.print(f"evaluating {name}")
-        errors = evaluate_flight(flight.track, trained, flight.config)
+        tuned = with_tuned_observer(flight.prediction_config, trained)
+        errors = evaluate_flight(flight.track, trained, tuned)
         if not len(errors["dual"].t):
             warnings.append(f"{name}: too little sound flight; left out")
             continue
         results.append((name, errors))
+        as_flown.append(evaluate_flight(flight.track, trained, flight.config, RIVALS))
         if flight.track.sha256 in trained_on:
             warnings.append(f"{name}: the model was trained on it, so its figures flatter")
     if not results:
         raise too_little_flight(tracks, "predict")
 
-    def summary(errors: dict[Any, Errors]) -> dict[str, Any]:
+    def summary(errors: dict[ControllerKind, Errors]) -> dict[str, Any]:
         return {
             "predictions": len(errors["dual"].t),
             "velocity_rmse": {kind: errors[kind].rmse for kind in CONTROLLER_KINDS},
@@ -51,13 +55,18 @@ def evaluate(
 
     rows = [{"log": name} | summary(errors) for name, errors in results]
     total = summary({k: Errors.joined([e[k] for _, e in results]) for k in CONTROLLER_KINDS})
+    flown = {kind: Errors.joined([errors[kind] for errors in as_flown]).rmse for kind in RIVALS}
     for warning in warnings:
         stderr.print(f"warning: {warning}")
     if as_json:
-        more = {"observer_gain": trained.observer_gain, "flights": rows, "warnings": warnings}
-        print_json(total | more)
-    else:
-        _print_table([*rows, {"log": "all"} | total] if len(rows) > 1 else rows)
+        more = {"observer_gain": trained.observer_gain, "as_flown": flown}
+        print_json(total | more | {"flights": rows, "warnings": warnings})
+        return
+    _print_table([*rows, {"log": "all"} | total] if len(rows) > 1 else rows)
+    stdout.print(
+        "The observer's gain is tuned for prediction, and on imported flights so are the GPs.\n"
+        f"With the settings that fly: observer {flown['observer']:.3f}, dual {flown['dual']:.3f}"
+    )
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

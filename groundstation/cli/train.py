@@ -12,8 +12,6 @@ from onboard.text.decoding import printable, quoted
 
 MAX_INDUCING = 300
 INPUT_NAMES = get_args(InputName)
-# An imported flight has no configuration. Its residual is mostly the vehicle's, not the room's.
-IMPORTED_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
 UNITS = {
     "thrust_scale": "m/s²",
     "attitude_gain": "",
@@ -49,19 +47,23 @@ def train(
 
     from groundstation.training import train as training
     from groundstation.training.flights import load_flights
+    from groundstation.training.imported import IMPORTED_RUN
     from models.model_file import load_model, save_model
 
     names = None if inputs is None else _input_names(inputs)
     flights = load_flights(logs)
     tracks = [flight.track for flight in flights]
     previous = None if start is None else load_model(start, tracks[0].preset)
-    flown = [flight.config for flight in flights if not flight.imported]
-    if names is None and previous is None:
-        names = flown[-1].gp.inputs if flown else IMPORTED_INPUTS
+    newest = next((flight for flight in reversed(flights) if not flight.imported), flights[-1])
+    settings = newest.prediction_config
     stderr.print(f"training on {len(tracks)} flight(s)")
-    estimator = (flown[-1] if flown else flights[-1].config).estimator
     result = training.train(
-        tracks, previous=previous, inducing=inducing, inputs=names, estimator=estimator
+        tracks,
+        previous=previous,
+        inducing=inducing,
+        inputs=names or (previous.inputs if previous else settings.gp.inputs),
+        estimator=settings.estimator,
+        run=IMPORTED_RUN if newest.imported else training.RUN,
     )
     model = result.model
     save_model(model, out)

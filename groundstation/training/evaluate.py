@@ -57,8 +57,6 @@ def evaluate_flight(
 ) -> dict[ControllerKind, Errors]:
     """Each controller starts afresh and learns as it would in flight. No model means the preset."""
     vehicle = model.vehicle if model else AIRFRAMES[track.preset].vehicle()
-    if model and model.observer_gain:
-        config = replace(config, observer=replace(config.observer, gain=model.observer_gain))
     parts = roll_out(track, _with_early_thrust_scale(track, vehicle, config), config.estimator)
     if not parts:
         return {kind: Errors.joined([]) for kind in kinds}
@@ -68,6 +66,11 @@ def evaluate_flight(
         kind: _predict(residual_model(config, model, kind, path), parts, noise_variance)
         for kind in kinds
     }
+
+
+def with_tuned_observer(config: Config, model: Model) -> Config:
+    gain = model.observer_gain or config.observer.gain
+    return replace(config, observer=replace(config.observer, gain=gain))
 
 
 def _with_early_thrust_scale(track: Track, vehicle: Vehicle, config: Config) -> Vehicle:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from groundstation.replay.track import Track
 from groundstation.replay.track_io import track_of_log
+from groundstation.training.imported import for_imported_flight
 from onboard.config import Config
 from onboard.log.reader import read_log
 
@@ -15,6 +16,10 @@ class LoggedFlight:
     track: Track
     config: Config  # as flown; the defaults if imported
     imported: bool
+
+    @property
+    def prediction_config(self) -> Config:
+        return for_imported_flight(self.config) if self.imported else self.config
 
 
 def load_flights(paths: Sequence[Path]) -> list[LoggedFlight]:

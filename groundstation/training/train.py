@@ -20,7 +20,7 @@ from models.vehicle import AIRFRAMES
 from onboard.config.control import EstimatorConfig
 
 DEFAULT_INDUCING = 40
-RUN = 20  # samples whose noise is taken as correlated
+RUN = 20  # samples in a row whose noise is taken as correlated
 OBSERVER_GAINS = np.geomspace(0.02, 1.0, 30).round(3)
 DEFAULT_ESTIMATOR = EstimatorConfig()
 
@@ -41,6 +41,7 @@ def train(
     inducing: int | None = None,
     inputs: Sequence[InputName] | None = None,
     estimator: EstimatorConfig = DEFAULT_ESTIMATOR,
+    run: int = RUN,
     sources: Sequence[LogSource] | None = None,
 ) -> TrainResult:
     """`previous` is where the search starts, and gives whatever is not set or cannot be told.
@@ -62,7 +63,7 @@ def train(
             used.append(LogSource(track.name, track.sha256))
     if not parts:
         raise too_little_flight(tracks, "learn from")
-    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
+    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), run)
     fit = fit_gp(
         np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
         np.concatenate([part.residual for part in parts])[rows],

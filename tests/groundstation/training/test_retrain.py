@@ -1,0 +1,96 @@
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+from groundstation.replay.track_io import load_track, write_imported
+from groundstation.training import pieces as pieces_module
+from groundstation.training.gate import flies_stably
+from groundstation.training.pieces import Piece, pieces_of, tracks_of
+from groundstation.training.retrain import retrain_candidate
+from groundstation.training.sample import MAX_PIECES, NEWEST_PIECES, bounded_sample
+from models.errors import InputError
+from onboard.config import Config
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture(scope="module")
+def first(fan_logs, cache):
+    return retrain_candidate(fan_logs[1:2], None, Config(), cache)
+
+
+def test_a_first_flight_beats_the_preset_and_is_promoted(first):
+    model, verdict = first
+    assert verdict.promote, verdict.reasons
+    assert "better than the preset" in verdict.reasons[0]
+    assert "flies stably" in verdict.reasons[1]
+    assert [log.name for log in model.logs] == ["first.mcap"]
+
+
+def test_nothing_new_and_corrupted_logs_promote_nothing(fan_logs, first, cache, tmp_path):
+    damaged = bytearray(fan_logs[2].read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    (tmp_path / "damaged.mcap").write_bytes(damaged)
+    track = load_track(fan_logs[2])
+    write_imported(replace(track, command=track.command * [1, -1, 1]), tmp_path / "mirrored.mcap")
+    logs = [fan_logs[1], *sorted(tmp_path.iterdir())]
+    candidate, verdict = retrain_candidate(logs, first[0], Config(), cache)
+    assert (candidate, verdict.promote) == (None, False)
+    assert "damaged.mcap" in verdict.reasons[1]
+    assert "mirrored.mcap: its attitude does not follow" in verdict.reasons[2]
+
+
+def test_a_candidate_that_predicts_worse_is_not_promoted(fan_logs, first, cache, tmp_path):
+    track = load_track(fan_logs[2])
+    start = track.t[track.usable][0]
+    write_imported(replace(track, usable=track.usable & (track.t < start + 9)), tmp_path / "a.mcap")
+    candidate, verdict = retrain_candidate([tmp_path / "a.mcap"], first[0], Config(), cache)
+    assert (candidate.parent, verdict.promote) == (first[0].id, False)
+    assert "no better than the model" in verdict.reasons[0]
+
+
+def test_a_wrongly_identified_vehicle_fails_the_simulation(first):
+    model = first[0]
+    wrong = msgspec.structs.replace(model.vehicle, attitude_gain=0.4, attitude_lag=0.3)
+    finding = flies_stably(replace(model, vehicle=wrong), model.vehicle, Config())
+    assert not finding.passed
+    assert "the vehicle known before" in finding.reason
+
+
+def test_a_log_is_read_once_and_again_if_its_cache_is_damaged(fan_logs, tmp_path, monkeypatch):
+    reads = []
+    monkeypatch.setattr(pieces_module, "load_track", lambda p: reads.append(p) or load_track(p))
+    pieces = pieces_of(fan_logs[1], tmp_path)
+    (track,) = tracks_of(pieces_of(fan_logs[1], tmp_path))
+    assert len(reads) == 1
+    np.testing.assert_array_equal(track.usable, load_track(fan_logs[1]).usable)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:5000])
+    assert len(pieces_of(fan_logs[1], tmp_path)) == len(pieces)
+    assert len(reads) == 2
+    with pytest.raises(InputError, match="cannot be read"):
+        pieces_of(tmp_path / "missing.mcap", tmp_path)
+
+
+def test_the_sample_is_bounded_and_keeps_a_region_seen_once():
+    rng = np.random.default_rng(0)
+    pieces = [Piece(None, 0, 1, rng.uniform(0, 1, (25, 3))) for _ in range(1200)]
+    rare = pieces[5] = Piece(None, 0, 1, rng.uniform(-2, -1.6, (25, 3)))
+    sample = bounded_sample(pieces)
+    assert len(sample) == MAX_PIECES
+    assert rare in sample
+    assert sample[-NEWEST_PIECES:] == pieces[-NEWEST_PIECES:]
+
+
+def test_a_hall_too_large_for_fine_cells_is_covered_in_coarser_ones():
+    rng = np.random.default_rng(1)
+    centres = rng.uniform(0, 20, (600, 3)) * [1, 1, 0]
+    sample = bounded_sample([Piece(None, 0, 1, np.tile(centre, (25, 1))) for centre in centres])
+    kept = np.array([piece.places[0] for piece in sample])
+    assert len(sample) == MAX_PIECES
+    assert np.linalg.norm(centres[:, None] - kept, axis=2).min(axis=1).max() < 4
