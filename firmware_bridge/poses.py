@@ -28,13 +28,18 @@ REOPEN_AFTER_SILENCE = 1.0
 ENDPOINT_CURE = "write it as tcp://ADDRESS:PORT, such as tcp://127.0.0.1:5556"
 
 
+def _new_socket(kind: int) -> "zmq.Socket[bytes]":
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+    socket.linger = 0
+    return socket
+
+
 class PosePublisher:
     """Never blocks: a subscriber that falls behind loses messages."""
 
     def __init__(self, endpoint: str) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
-        self._socket.linger = 0
-        self._socket.sndhwm = QUEUE_LENGTH
+        self._socket = _new_socket(zmq.PUB)
+        self._socket.set(zmq.SNDHWM, QUEUE_LENGTH)
         self._seq = 0
         try:
             self._socket.bind(endpoint)
@@ -115,13 +120,12 @@ class PoseReceiver:
         self.close()
 
     def _open(self) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger = 0
-        self._socket.rcvhwm = QUEUE_LENGTH
-        self._socket.maxmsgsize = MAX_TRANSPORT_BYTES
-        self._socket.reconnect_ivl = RECONNECT_INTERVAL_MS
+        self._socket: zmq.Socket[bytes] = _new_socket(zmq.SUB)
+        self._socket.set(zmq.RCVHWM, QUEUE_LENGTH)
+        self._socket.set(zmq.MAXMSGSIZE, MAX_TRANSPORT_BYTES)
+        self._socket.set(zmq.RECONNECT_IVL, RECONNECT_INTERVAL_MS)
         self._socket.subscribe(b"")
-        self._hang_ups = self._socket.get_monitor_socket(
+        self._hang_ups: zmq.Socket[bytes] = self._socket.get_monitor_socket(
             zmq.EVENT_DISCONNECTED, f"inproc://pose-hang-ups-{uuid.uuid4().hex}"
         )
         self._poller = zmq.Poller()
