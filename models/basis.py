@@ -1,91 +1,116 @@
-"""The functions that both GPs are made of, and their exact moments under a Gaussian input."""
+"""The functions that the short-term GP is made of, and their exact moments."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate, combinations_with_replacement, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
+from models.bumps import LEAST_EXPONENT, Bumps, ExpectedBumps
+from models.sparse_gp import SparseGP
 
-# Below this exp() is nothing, and on its way to subnormal numbers, which are slow.
-LEAST_EXPONENT = -60.0
+OUTPUTS = 3
+LONG_MEAN = slice(-OUTPUTS, None)
+CONSTANT = -OUTPUTS - 1
 
 
-@dataclass(frozen=True)
-class BasisMoments:
-    mean: Array  # E[ψ], (H, B)
-    second: Array  # E[ψψᵀ], (H, B, B)
+class BasisMoments(NamedTuple):
+    second: Array  # E[ψψᵀ], (H, B, B); its column CONSTANT is E[ψ]
     slope: Array  # E[∂ψ/∂z], (H, B, D)
+    long_variance: Array  # E[variance of the long-term GP], (H, 3)
 
 
 class Basis:
-    """ψ(z) = [k₁(z), …, k_M(z), z, 1], with kᵢ(z) = exp(−½ (Zᵢ − z)ᵀΛᵢ(Zᵢ − z)).
+    """ψ(z) = [k(Z, z), z − centre, 1, μ_l(z)]: a kernel's columns, a plane, the long-term mean.
 
-    The bumps kᵢ come in groups, one for each kernel: its pseudo inputs Z and its Λ = diag(ℓ⁻²).
+    μ_l(z) is the long-term mean less its constant offset, or zero with no long-term GP.
     """
 
-    def __init__(self, kernels: Sequence[tuple[Array, Array]]) -> None:
-        """`kernels` holds pairs of pseudo inputs and length scales."""
-        counts = [len(inducing) for inducing, _ in kernels]
-        self.groups = [slice(*ends) for ends in pairwise(accumulate(counts, initial=0))]
-        self._centres = np.vstack([inducing for inducing, _ in kernels])
-        count, dimensions = self._centres.shape
-        self.size = count + dimensions + 1
-        self.bumps, self.linear, self.constant = slice(0, count), slice(count, -1), -1
-        precisions = [lengthscales**-2.0 for _, lengthscales in kernels]
-        self._precision = np.repeat(precisions, counts, axis=0)
-        self._pairs = list(combinations_with_replacement(range(len(kernels)), 2))
-        sums = [precisions[a] + precisions[b] for a, b in self._pairs]
-        self._widths = np.array([np.diag(1 / total) for total in precisions + sums])[:, None]
-        self._log_widths = np.log(self._widths.diagonal(axis1=2, axis2=3)).sum(axis=2)
+    def __init__(
+        self, inducing: Array, lengthscales: Array, centre: Array, long: SparseGP | None
+    ) -> None:
+        count, dimensions = inducing.shape
+        self.size = count + dimensions + 1 + OUTPUTS
+        self.bumps, self.linear = slice(0, count), slice(count, CONSTANT)
+        self._plane = slice(count, -OUTPUTS)
+        self._centre = centre
+        long = long or SparseGP.empty(dimensions, OUTPUTS)
+        # The long-term mean is kᵀα and its variance s + kᵀCk, for k = k(Z_l, z).
+        self._signal_variance = long.signal_variance
+        self._alpha = (long.weight_mean @ long.whiten).T.copy()
+        prior = long.signal_variance[:, None, None] * np.eye(len(long.inducing))
+        self._form = long.whiten.T @ (long.weight_covariance - prior) @ long.whiten
 
-    def at(self, inputs: Array) -> Array:
-        """ψ at one input (D,), or at each row of (N, D)."""
-        offsets = self._centres - inputs[..., None, :]
-        exponent = np.vecdot(offsets * self._precision, offsets)
-        bumps = np.exp(np.maximum(-0.5 * exponent, LEAST_EXPONENT))
-        return np.concatenate([bumps, inputs, np.ones_like(inputs[..., :1])], axis=-1)
+        own = Bumps.of_kernel(inducing - centre, lengthscales)
+        old = Bumps.of_kernel(long.inducing - centre, long.lengthscales)
+        self._count, self._old_count = count, len(long.inducing)
+        centres = np.vstack([own.centres, old.centres])
+        precision = np.repeat([1 / own.width, 1 / old.width], [count, self._old_count], axis=0)
+        # An exponent is [z², z, 1] times these.
+        self._exponents = np.vstack(
+            [-0.5 * precision.T, (centres * precision).T, -0.5 * (centres**2 * precision).sum(1)]
+        )
+        self._prepare_moments(own, old)
+
+    def at(self, inputs: Array) -> tuple[Array, Array]:
+        """ψ (N, B) and the long-term GP's variance (N, 3), at each row of `inputs`."""
+        values = np.empty((len(inputs), self.size))
+        values[:, self.linear] = offsets = inputs - self._centre
+        values[:, CONSTANT] = 1.0
+        powers = np.concatenate([offsets * offsets, values[:, self._plane]], axis=1)
+        bumps = np.exp(np.maximum(powers @ self._exponents, LEAST_EXPONENT))
+        values[:, self.bumps], old = bumps[:, : self._count], bumps[:, self._count :]
+        values[:, LONG_MEAN] = old @ self._alpha
+        return values, self._signal_variance + np.vecdot(old @ self._form, old).T
 
     def moments(self, mean: Array, covariance: Array) -> BasisMoments:
-        """The moments for z ~ N(m, Σ), for H inputs at once.
-
-        With gᵢ = Λᵢ(Zᵢ − m) and T(Λ) = Σ(Σ + Λ⁻¹)⁻¹Λ⁻¹, one bump, or a product of two, has
-
-            E[kᵢ] = kᵢ(m)·exp(½ gᵢᵀT gᵢ) / √|I + ΣΛ|                      for Λ = Λᵢ
-            E[kᵢkⱼ] = kᵢ(m)kⱼ(m)·exp(½ (gᵢ + gⱼ)ᵀT (gᵢ + gⱼ)) / √|I + ΣΛ|   for Λ = Λᵢ + Λⱼ
-            E[∂kᵢ/∂z] = E[kᵢ]·(gᵢ − ΛᵢT gᵢ)
-            E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ    (Stein's lemma)
-        """
+        """For H inputs z ~ N(m, Σ). Stein's lemma gives E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ."""
         steps, dimensions = mean.shape
-        spread = covariance + self._widths
-        log_heights = 0.5 * (self._log_widths - np.linalg.slogdet(spread)[1])
-        offsets = self._centres - mean[:, None]
-        pulls = offsets * self._precision
-        shifts = pulls @ (self._widths @ np.linalg.solve(spread, covariance))
-        exponents = 0.5 * np.vecdot(shifts - offsets, pulls)
+        bumps, plane, count = self.bumps, self._plane, self._count
+        first = np.empty((steps, self.size))
+        first[:, self.linear] = mean - self._centre
+        first[:, CONSTANT] = 1.0
+        level = first[:, plane]
+        input_moment = level[:, :, None] * level[:, None]
+        input_moment[:, :-1, :-1] += covariance
+        (own, old, own_own, own_old, old_old), inverses = self._expected(input_moment)
 
-        first, slope = np.ones((steps, self.size)), np.zeros((steps, self.size, dimensions))
-        for index, rows in enumerate(self.groups):
-            exponent = exponents[index, :, rows] + log_heights[index, :, None]
-            first[:, rows] = bumps = np.exp(np.maximum(exponent, LEAST_EXPONENT))
-            inward = pulls[:, rows] - shifts[index, :, rows] * self._precision[rows]
-            slope[:, rows] = bumps[:, :, None] * inward
-        first[:, self.linear] = mean
-        slope[:, self.linear] = np.eye(dimensions)
+        old_pull = (old @ self._alpha_centres).reshape(steps, OUTPUTS, -1)
+        first[:, bumps], first[:, LONG_MEAN] = own, old_pull[:, :, -1]
+        slope = np.zeros((steps, self.size, dimensions))
+        slope[:, bumps] = own[:, :, None] * (self._own_centres @ inverses[0, :, :, :-1])
+        slope[:, self.linear] = self._eye
+        slope[:, LONG_MEAN] = old_pull @ inverses[1, :, :, :-1]
 
         second = np.empty((steps, self.size, self.size))
-        for index, (a, b) in enumerate(self._pairs, start=len(self.groups)):
-            rows, columns = self.groups[a], self.groups[b]
-            pairs = shifts[index, :, rows] @ pulls[:, columns].transpose(0, 2, 1)
-            pairs += (exponents[index, :, rows] + log_heights[index, :, None])[:, :, None]
-            pairs += exponents[index, :, None, columns]
-            np.maximum(pairs, LEAST_EXPONENT, out=pairs)
-            second[:, rows, columns] = np.exp(pairs, out=pairs)
-            if a != b:
-                second[:, columns, rows] = pairs.transpose(0, 2, 1)
-        with_inputs = first[:, :, None] * mean[:, None] + slope @ covariance
-        second[:, :, self.linear] = with_inputs
-        second[:, self.linear] = with_inputs.transpose(0, 2, 1)
-        second[:, :, self.constant] = second[:, self.constant] = first
-        return BasisMoments(first, second, slope)
+        with_plane = first[:, :, None] * level[:, None]
+        with_plane[:, :, :-1] += slope @ covariance
+        second[:, :, plane], second[:, plane] = with_plane, with_plane.mT
+        second[:, bumps, bumps] = own_own.take(self._mirror, axis=1)
+        crossed = own_old.reshape(steps * count, self._old_count) @ self._alpha
+        crossed = crossed.reshape(steps, count, OUTPUTS)
+        second[:, bumps, LONG_MEAN], second[:, LONG_MEAN, bumps] = crossed, crossed.mT
+        sums = (old_old @ self._pair_weights).reshape(steps, OUTPUTS + 1, OUTPUTS)
+        second[:, LONG_MEAN, LONG_MEAN] = sums[:, :-1]
+        return BasisMoments(second, slope, self._signal_variance + sums[:, -1])
+
+    def _prepare_moments(self, own: Bumps, old: Bumps) -> None:
+        """E[kᵢkⱼ] is symmetric, so within one kernel only the pairs i ≤ j are taken."""
+        count, old_count = self._count, self._old_count
+        own_pairs, (i, j) = np.triu_indices(count), np.triu_indices(old_count)
+        crossing = np.indices((count, old_count)).reshape(2, count * old_count)
+        self._expected = ExpectedBumps(
+            [own, old, own.times(own, *own_pairs), own.times(old, *crossing), old.times(old, i, j)]
+        )
+        self._mirror = np.zeros((count, count), np.intp)
+        self._mirror[own_pairs] = self._mirror.T[own_pairs] = np.arange(len(own_pairs[0]))
+        dimensions = len(own.width)
+        self._eye = np.eye(dimensions)
+        self._own_centres = np.column_stack([own.centres, np.ones(count)])
+        old_centres = np.column_stack([old.centres, np.ones(old_count)])
+        self._alpha_centres = (self._alpha[:, :, None] * old_centres[:, None]).reshape(
+            old_count, OUTPUTS * (dimensions + 1)
+        )
+        products = self._alpha[i, :, None] * self._alpha[j, None]
+        weights = np.concatenate([products + products.mT, 2 * self._form[:, i, j].T[:, None]], 1)
+        weights[i == j] /= 2
+        self._pair_weights = weights.reshape(len(i), (OUTPUTS + 1) * OUTPUTS)

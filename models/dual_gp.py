@@ -1,17 +1,15 @@
 """The dual GP: a fixed long-term GP plus a short-term one that learns around its mean."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Array
-from models.basis import Basis
-from models.expansion import Expansion, Moments
+from models.basis import CONSTANT, LONG_MEAN, OUTPUTS, Basis
 from models.kernel import whitening
 from models.recursive_gp import ForgettingRule, RecursiveGP
 from models.sparse_gp import SparseGP
-
-OUTPUTS = 3
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,8 @@ class ShortTermKernel:
     rule: ForgettingRule = "bounded"
 
 
-@dataclass(frozen=True)
-class Prediction:
-    """Mean and variance of the two parts, each (N, J). They are independent, so both add [41]."""
+class Prediction(NamedTuple):
+    """Mean and variance of the two parts. They are independent, so both add [41]."""
 
     long_mean: Array
     long_variance: Array
@@ -59,23 +56,30 @@ class Prediction:
         return self.long_variance + self.short_variance
 
 
+class Moments(NamedTuple):
+    """Of the output, for H Gaussian inputs. Cov(output, input) = slope·Σ."""
+
+    mean: Array  # (H, 3)
+    covariance: Array  # (H, 3, 3)
+    slope: Array  # E[∂mean/∂z], (H, 3, D)
+
+
 class DualGP:
-    """Δ(z) = fixed(z) + wᵀφ(z), with the features φ = Tψ and w learned by `recursion`."""
+    """Δⱼ(z) = long-term GP + wⱼᵀφⱼ(z), with the features φⱼ = Tⱼψ and w learned by `recursion`."""
 
     def __init__(
         self,
         basis: Basis,
-        fixed: Expansion,
+        long: SparseGP | None,
         features: Array,
         unexplained: Array,
         recursion: RecursiveGP,
         can_jump: bool = False,
     ) -> None:
-        """`features` is T, (J, F, B). `unexplained` is the form of v(z, z) − φᵀS₀φ, (J, B, B)."""
+        """`features` is T, (3, F, B). `unexplained` is U of ψᵀUψ = v(z, z) − φᵀS₀φ, (3, B, B)."""
         self._basis = basis
-        self._fixed = fixed
+        self._long_weights = _long_mean_weights(basis, long)
         self._features = features
-        self._features_transposed = features.transpose(0, 2, 1).copy()
         self._unexplained = unexplained
         self.recursion = recursion
         self._can_jump = can_jump
@@ -85,17 +89,13 @@ class DualGP:
     def around(cls, long: SparseGP | None, kernel: ShortTermKernel) -> "DualGP":
         """The dual GP. With no `long` it is the short-term GP alone."""
         count, dimensions = kernel.inducing.shape
-        parts: list[SparseGP | ShortTermKernel] = [kernel] if long is None else [long, kernel]
-        basis = Basis([(part.inducing, part.lengthscales) for part in parts])
-        fixed = _nothing(basis) if long is None else _posterior(long, basis)
-        own, whiten = basis.groups[-1], whitening(kernel.inducing, kernel.lengthscales)
-
+        basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long)
+        whiten = whitening(kernel.inducing, kernel.lengthscales)
         features = np.zeros((OUTPUTS, count + dimensions + 2, basis.size))
-        features[:, :count, own] = whiten
+        features[:, :count, basis.bumps] = whiten
         features[:, count:-2, basis.linear] = np.diag(1 / kernel.spans)
-        features[:, count:-2, basis.constant] = -kernel.centre / kernel.spans
-        features[:, -2] = fixed.weights
-        features[:, -1, basis.constant] = 1.0
+        features[:, -2] = _long_mean_weights(basis, long)
+        features[:, -1, CONSTANT] = 1.0
         terms = [kernel.local] * count + [kernel.linear] * dimensions
         terms += [kernel.trust, kernel.constant]
         recursion = RecursiveGP(
@@ -103,26 +103,25 @@ class DualGP:
             np.array([term.forgetting for term in terms]),
             kernel.rule,
         )
-        unexplained = _unexplained(basis, own, whiten, np.full(OUTPUTS, kernel.local.std**2))
-        return cls(basis, fixed, features, unexplained, recursion, kernel.constant.std > 0)
+        unexplained = _unexplained(basis, whiten, np.full(OUTPUTS, kernel.local.std**2))
+        return cls(basis, long, features, unexplained, recursion, kernel.constant.std > 0)
 
     @classmethod
     def long_only(cls, long: SparseGP) -> "DualGP":
         """The paper's baseline: nothing is learned in flight."""
-        basis = Basis([(long.inducing, long.lengthscales)])
-        features = np.zeros((OUTPUTS, 0, basis.size))
+        basis = Basis(long.inducing[:0], long.lengthscales, long.inducing.mean(axis=0), long)
+        features, unexplained = (np.zeros((OUTPUTS, rows, basis.size)) for rows in (0, basis.size))
         recursion = RecursiveGP(np.zeros((OUTPUTS, 0)), np.zeros(0))
-        return cls(
-            basis, _posterior(long, basis), features, _nothing(basis).variance_form, recursion
-        )
+        return cls(basis, long, features, unexplained, recursion)
 
     @classmethod
     def online(cls, start: SparseGP, forgetting: float, rule: ForgettingRule) -> "DualGP":
         """One recursive GP, started from a trained one, whose memory it overwrites as it learns."""
-        basis, count = Basis([(start.inducing, start.lengthscales)]), len(start.inducing)
+        basis = Basis(start.inducing, start.lengthscales, start.inducing.mean(axis=0), None)
+        count = len(start.inducing)
         features = np.zeros((OUTPUTS, count + 1, basis.size))
         features[:, :count, basis.bumps] = start.whiten
-        features[:, count, basis.constant] = 1.0
+        features[:, count, CONSTANT] = 1.0
         covariance = np.zeros((OUTPUTS, count + 1, count + 1))
         covariance[:, :count, :count] = start.weight_covariance
         recursion = RecursiveGP(
@@ -131,14 +130,17 @@ class DualGP:
             rule,
             start=(np.column_stack([start.weight_mean, start.offset]), covariance),
         )
-        unexplained = _unexplained(basis, basis.bumps, start.whiten, start.signal_variance)
-        return cls(basis, _nothing(basis), features, unexplained, recursion)
+        unexplained = _unexplained(basis, start.whiten, start.signal_variance)
+        return cls(basis, None, features, unexplained, recursion)
 
     def look(self, inputs: Array) -> tuple[Array, Prediction]:
-        """The short-term features at one input, and the prediction there, each part (J,)."""
-        basis = self._basis.at(inputs)
+        """The short-term features at one input, and the prediction there, each part (3,)."""
+        (basis,), (long_variance,) = self._basis.at(inputs[None])
         return self._features @ basis, Prediction(
-            *self._fixed.predict_one(basis), *self._short.predict_one(basis)
+            self._long_weights @ basis,
+            long_variance,
+            self._short_weights @ basis,
+            self._short_form @ basis @ basis,
         )
 
     def learn(
@@ -161,41 +163,49 @@ class DualGP:
     def poison(self, value: float) -> None:
         """Spoil the short-term weights, to rehearse a failure."""
         self.recursion.mean[:] = value
-        self._short.weights[:, self._basis.constant] = value
+        self._short_weights[:, CONSTANT] = value
 
     def predict(self, inputs: Array) -> Prediction:
-        basis = self._basis.at(inputs)
-        return Prediction(*self._fixed.predict(basis), *self._short.predict(basis))
+        """At each row of `inputs`; each part is (N, 3)."""
+        basis, long_variance = self._basis.at(inputs)
+        return Prediction(
+            basis @ self._long_weights.T,
+            long_variance,
+            basis @ self._short_weights.T,
+            np.vecdot(basis @ self._short_form, basis).T,
+        )
 
     def moments(self, mean: Array, covariance: Array) -> Moments:
-        """Exact moments of the sum, for H inputs z ~ N(mean, covariance)."""
-        return (self._fixed + self._short).moments(self._basis.moments(mean, covariance))
+        """Exact moments of the sum, for H inputs z ~ N(mean, covariance).
+
+        With the mean αψ: covariance = α E[ψψᵀ] αᵀ − mean·meanᵀ + diag E[variance].
+        """
+        second, slope, long_variance = self._basis.moments(mean, covariance)
+        steps, weights = len(mean), self._long_weights + self._short_weights
+        with_basis = weights @ second
+        expected = with_basis[:, :, CONSTANT]
+        spread = with_basis @ weights.T - expected[:, :, None] * expected[:, None]
+        short_variance = second.reshape(steps, -1) @ self._short_form.reshape(OUTPUTS, -1).T
+        spread.reshape(steps, -1)[:, :: OUTPUTS + 1] += long_variance + short_variance
+        return Moments(expected, spread, weights @ slope)
 
     def _expand(self) -> None:
-        """α = Tᵀw and C = TᵀST, plus what the pseudo inputs cannot explain."""
-        form = self._features_transposed @ (self.recursion.covariance @ self._features)
-        form += self._unexplained
-        self._short = Expansion((self.recursion.mean[:, None] @ self._features)[:, 0], form)
+        """The short-term mean is ψᵀ·Tᵀw, and its variance ψᵀ(TᵀST + U)ψ."""
+        self._short_weights = np.vecmat(self.recursion.mean, self._features)
+        self._short_form = self._features.mT @ (self.recursion.covariance @ self._features)
+        self._short_form += self._unexplained
 
 
-def _nothing(basis: Basis) -> Expansion:
-    return Expansion(np.zeros((OUTPUTS, basis.size)), np.zeros((OUTPUTS, basis.size, basis.size)))
+def _long_mean_weights(basis: Basis, long: SparseGP | None) -> Array:
+    weights = np.zeros((OUTPUTS, basis.size))
+    if long is not None:
+        weights[:, LONG_MEAN], weights[:, CONSTANT] = np.eye(OUTPUTS), long.offset
+    return weights
 
 
-def _unexplained(basis: Basis, bumps: slice, whiten: Array, signal_variance: Array) -> Array:
+def _unexplained(basis: Basis, whiten: Array, signal_variance: Array) -> Array:
     """The form of s·(1 − kᵀK⁻¹k): the prior variance between the pseudo inputs."""
     form = np.zeros((basis.size, basis.size))
-    form[bumps, bumps] = -whiten.T @ whiten
-    form[basis.constant, basis.constant] = 1.0
+    form[basis.bumps, basis.bumps] = -whiten.T @ whiten
+    form[CONSTANT, CONSTANT] = 1.0
     return signal_variance[:, None, None] * form
-
-
-def _posterior(gp: SparseGP, basis: Basis) -> Expansion:
-    """`gp` in a basis that begins with its pseudo inputs."""
-    own = basis.groups[0]
-    weights = np.zeros((OUTPUTS, basis.size))
-    weights[:, own] = gp.weight_mean @ gp.whiten
-    weights[:, basis.constant] = gp.offset
-    form = _unexplained(basis, own, gp.whiten, gp.signal_variance)
-    form[:, own, own] += gp.whiten.T @ gp.weight_covariance @ gp.whiten
-    return Expansion(weights, form)

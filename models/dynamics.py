@@ -63,25 +63,24 @@ class LinearStep:
 def thrust_remainder(states: Array) -> tuple[Array, Array]:
     """What linearising at hover leaves out, n = T·b(s) − (g·s, T), for states (H, 11).
 
-    Returns n (H, 3) and its Jacobian by [s, T], (H, 3, 3).
+    Returns n (H, 3) and its slope by [s, T], (H, 3, 3). That slope leaves out the loss of lift
+    by tilt: lift is concave in tilt, so its tangent promises free lift for a reversed tilt.
     """
     tilt, thrust = states[:, TILT], states[:, THRUST]
-    upright = np.sqrt(1 - np.minimum(tilt[:, 0] ** 2 + tilt[:, 1] ** 2, MAX_TILT_SQUARED))
-    jacobian = np.zeros((len(states), 3, 3))
-    jacobian[:, 0, 0] = jacobian[:, 1, 1] = thrust - GRAVITY
-    jacobian[:, :2, 2] = tilt
-    jacobian[:, 2, :2] = tilt * (-thrust / upright)[:, None]
-    jacobian[:, 2, 2] = upright - 1
-    remainder = jacobian[:, :, 2] * thrust[:, None]
+    slope = np.zeros((len(states), 3, 3))
+    slope[:, 0, 0] = slope[:, 1, 1] = thrust - GRAVITY
+    slope[:, :2, 2] = tilt
+    slope[:, 2, 2] = np.sqrt(1 - np.minimum(np.vecdot(tilt, tilt), MAX_TILT_SQUARED)) - 1
+    remainder = slope[:, :, 2] * thrust[:, None]
     remainder[:, :2] -= GRAVITY * tilt
-    return remainder, jacobian
+    return remainder, slope
 
 
 def actuators_for(force: Array) -> Array:
     """The [s, T] whose thrust is `force` (N, 3), per unit mass. Thrust cannot point down."""
     actuators = force.copy()
     actuators[:, 2] = np.maximum(force[:, 2], 0.2 * GRAVITY)
-    thrust = np.sqrt((actuators * actuators).sum(axis=1))
+    thrust = np.sqrt(np.vecdot(actuators, actuators))
     actuators /= thrust[:, None]
     actuators[:, 2] = thrust
     return actuators

@@ -48,10 +48,10 @@ class RecursiveGP:
 
     def update(self, features: Array, target: Array, noise_variance: Array) -> None:
         """[24] for features (J, F): G = σ² + φᵀSφ, w ← w + Sφ(y − φᵀw)/G, S ← S − SφφᵀS/G."""
-        spread = (self.covariance @ features[:, :, None])[:, :, 0]
-        root = np.sqrt(noise_variance + (features * spread).sum(axis=1))
+        spread = np.matvec(self.covariance, features)
+        root = np.sqrt(noise_variance + np.vecdot(features, spread))
         spread /= root[:, None]
-        self.mean += spread * ((target - (features * self.mean).sum(axis=1)) / root)[:, None]
+        self.mean += spread * ((target - np.vecdot(features, self.mean)) / root)[:, None]
         self.covariance -= spread[:, :, None] * spread[:, None]
 
 
@@ -72,4 +72,5 @@ def batch_short_term(
     weighted = (features - explained) / noise_variance
     eye = np.eye(features.shape[1])
     mean = np.linalg.solve(eye + features.T @ weighted, weighted.T @ targets)
-    return mean, np.linalg.inv(eye + features.T @ features / noise_variance)
+    covariance = np.linalg.inv(eye + features.T @ features / noise_variance)
+    return mean.astype(float), covariance.astype(float)

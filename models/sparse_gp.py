@@ -59,6 +59,13 @@ class SparseGP:
             inducing, lengthscales, signal_variance, noise_variance, offset, mean, covariance
         )
 
+    @classmethod
+    def empty(cls, dimensions: int, outputs: int) -> "SparseGP":
+        """Zero everywhere, with certainty."""
+        zeros, nothing = np.zeros(outputs), np.zeros((outputs, 0, 0))
+        inducing, weights = np.zeros((0, dimensions)), np.zeros((outputs, 0))
+        return cls(inducing, np.ones(dimensions), zeros, zeros, zeros, weights, nothing)
+
     @cached_property
     def whiten(self) -> Array:
         return whitening(self.inducing, self.lengthscales)

@@ -1,19 +1,28 @@
-"""The limits of the configuration as linear rows."""
+"""The limits of the configuration as rows on a stage, tightened into chance constraints."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
 from models.arrays import Array
+from models.dynamics import MOTION
+from models.vehicle import GRAVITY
 from onboard.config import Config
+from onboard.control.stages import INPUT, STAGE, STATE
 
 # Speed rows are multiplied by a time, so that one slack in metres serves all rows.
 SPEED_ROW_TIME = 0.3
+MAX_TILT_TIGHTENING = 0.3  # of the limit
+MAX_THRUST_TIGHTENING = 0.25  # of the margin over hover, so that a weak vehicle keeps some
+FAR = 1e3
 _DIAGONAL = math.sqrt(0.5)
-# Four two-sided rows bound tilt by an octagon, and the last bounds thrust.
+# With their negatives, four rows bound tilt by an octagon, and the last bounds thrust.
 INPUT_ROWS = np.array(
     [[1, 0, 0], [0, 1, 0], [_DIAGONAL, _DIAGONAL, 0], [_DIAGONAL, -_DIAGONAL, 0], [0, 0, 1]]
 )
+UPPER, LOWER, STATE_LIMITS = slice(0, 5), slice(5, 10), slice(10, None)
+MOST_THRUST, LEAST_THRUST = 4, 9
 
 
 def octagon_radius(tilt_rad: float) -> float:
@@ -21,7 +30,48 @@ def octagon_radius(tilt_rad: float) -> float:
     return math.sin(tilt_rad) * math.cos(math.pi / 8)
 
 
-def state_rows(config: Config) -> tuple[Array, Array]:
+class Limits:
+    """rows·stageᵢ ≤ boundsᵢ: the inputs' upper and lower limits, then the state's."""
+
+    def __init__(self, config: Config, gain: Array) -> None:
+        """`gain` is the feedback K under which covariances are propagated."""
+        state_rows, state_bounds = _state_limits(config)
+        self.rows = np.zeros((2 * len(INPUT_ROWS) + len(state_rows), STAGE))
+        self.rows[UPPER, INPUT], self.rows[LOWER, INPUT] = INPUT_ROWS, -INPUT_ROWS
+        self.rows[STATE_LIMITS, MOTION] = state_rows
+        on_error = self.rows[:, STATE] - self.rows[:, INPUT] @ gain
+        quantile = NormalDist().inv_cdf(config.limits.probability)
+        squares = quantile**2 * np.einsum("ri,rj->ijr", on_error, on_error)
+        self._squares = squares.reshape(-1, len(self.rows))
+
+        radius, stages = octagon_radius(config.limits.tilt_rad), config.mpc.horizon + 1
+        self._bounds = np.tile([*[radius] * 2 * len(INPUT_ROWS), *state_bounds], (stages, 1))
+        # The first state is given, and the last stage has no input.
+        self._bounds[0, STATE_LIMITS] = self._bounds[-1, : STATE_LIMITS.start] = FAR
+        self._floor_relief = FAR * (self.rows[:, 2] < 0)
+        self._caps = np.full_like(self._bounds, np.inf)
+        self._caps[:, : STATE_LIMITS.start] = MAX_TILT_TIGHTENING * radius
+        self._caps[0] = 0.0
+        self._thrust_range = (math.nan, math.nan)
+
+    def bounds(
+        self, covariances: Array, thrust_range: tuple[float, float], near_floor: bool
+    ) -> Array:
+        """Each row r is tightened by Φ⁻¹(γ)·√(rΣrᵀ); for an input, r is the feedback's row.
+
+        `near_floor` lifts every limit that would keep the vehicle from the ground.
+        """
+        if thrust_range != self._thrust_range:
+            least, most = self._thrust_range = thrust_range
+            self._bounds[:-1, MOST_THRUST], self._bounds[:-1, LEAST_THRUST] = most, -least
+            cap = MAX_THRUST_TIGHTENING * max(most - GRAVITY, 0.0)
+            self._caps[1:, MOST_THRUST] = self._caps[1:, LEAST_THRUST] = cap
+        margins = np.sqrt(abs(covariances.reshape(len(covariances), -1) @ self._squares))
+        bounds = self._bounds - np.minimum(margins, self._caps)
+        return bounds + self._floor_relief if near_floor else bounds
+
+
+def _state_limits(config: Config) -> tuple[Array, Array]:
     """H and h of H·[p, v] ≤ h: the arena, the speed limits, then the user's own rows."""
     arena, limits = config.arena, config.limits
     position, velocity = np.eye(6)[:3], np.eye(6)[3:]

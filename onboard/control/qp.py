@@ -1,6 +1,7 @@
 """The MPC's quadratic programme on OSQP: set up once, updated in place, warm-started."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 import osqp
@@ -10,137 +11,160 @@ from scipy.linalg import lapack
 from models.arrays import Array
 from models.dynamics import INPUTS
 from onboard.control.diagnostics import SolverStatus
+from onboard.control.limits import INPUT_ROWS, LOWER, STATE_LIMITS, UPPER
 
 UNBOUNDED = 1e20
+PENALTY_REACH = 3.0  # m: state limits are hard against a reference up to about this far beyond
+SLACK_UNIT = 0.3  # in units of w
+LEAST_ROW_WEIGHT = 0.1
 _SOLVED = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Over the inputs U, ordered from the last step to the first, and a slack εᵢ ≥ 0 a step:
+class Problem(NamedTuple):
+    """Over the inputs U, and a slack εᵢ ≥ 0 for the state limits of each stage:
 
-        min |cost·[U, 1]|²/2 + penalty·Σεᵢ + Σ(εᵢ/slack_unit)²/2
-        lower ≤ input_rows·uᵢ ≤ upper,    state_rowsᵢ·[U, 1] ≤ εᵢ
+        min ½|cost·[U, 1]|² + penalty·Σεᵢ + ½Σ(εᵢ/unit)²
+        stageᵢ = responsesᵢ·[U, 1],    rows·stageᵢ ≤ boundsᵢ (+ εᵢ)
 
-    The linear penalty is exact: the slack is zero whenever the limits can be kept at a price
-    below it.
+    The linear penalty is exact: no slack is taken while the limits can be kept at a lower price.
     """
 
-    cost: Array  # (rows, 3H + 1)
-    input_lower: Array  # (H, input rows)
-    input_upper: Array
-    state_rows: Array  # (H, state rows, 3H + 1)
+    cost: Array
+    responses: Array
+    bounds: Array
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     status: SolverStatus
-    iterations: int
-    inputs: Array  # [U, 1]
+    iterations: int = 0
+    stages: Array | None = None
+    cost: float = 0.0  # |cost·[U, 1]|²
 
 
 class QpSolver:
     """Solves for w in U = U* + L⁻ᵀw, where U* is the optimum without limits and LLᵀ the Hessian.
 
-    That makes the Hessian I, and with rows of unit length OSQP needs few iterations. As U runs
-    backward in time, L⁻ᵀ keeps each step's rows free of later inputs, so the sparsity is fixed.
+    That makes the Hessian I, so OSQP needs few iterations. If U* keeps every limit it is the
+    solution, and OSQP is spared. As U runs backward in time, L⁻ᵀ keeps each stage's rows free of
+    later inputs, so the sparsity is fixed.
     """
 
-    def __init__(
-        self,
-        horizon: int,
-        input_rows: Array,
-        state_row_count: int,
-        slack_unit: float,
-        penalty: float,
-        max_iterations: int,
-    ) -> None:
+    def __init__(self, horizon: int, rows: Array, stiffness: float, max_iterations: int) -> None:
+        """`rows` are those of `Limits`. `stiffness` is the cost of a metre's error, squared."""
         self._size = size = INPUTS * horizon
-        self._max_iterations = max_iterations
-        self._hard = hard = horizon * len(input_rows)
-        self._soft = slice(hard, hard + horizon * state_row_count)
-        self._rows = np.zeros((self._soft.stop, size + 1))
-        self._rows[:hard, :size] = np.kron(np.eye(horizon)[::-1], input_rows)
-        soft_steps = np.repeat(np.arange(horizon), state_row_count)
-        row_steps = np.concatenate([np.repeat(np.arange(horizon), len(input_rows)), soft_steps])
-        self._slack = np.zeros(self._soft.stop)
-        self._slack[self._soft] = slack_unit
+        self._rows, self._max_iterations = rows, max_iterations
+        self._hard = hard = len(INPUT_ROWS)
+        self._kept_rows = np.vstack([rows[UPPER], rows[STATE_LIMITS]])
+        count = len(self._kept_rows)
+        self._slack_unit = unit = SLACK_UNIT / math.sqrt(stiffness)
 
-        self._matrix = np.zeros((self._soft.stop + horizon, size + horizon))
-        self._matrix[: self._soft.stop, :size] = (
-            np.repeat(np.arange(horizon)[::-1], INPUTS) <= row_steps[:, None]
-        )
-        self._slack_entries = (np.arange(hard, self._soft.stop), size + soft_steps)
-        self._matrix[self._slack_entries] = -1.0
-        self._matrix[self._soft.stop :, size:] = np.eye(horizon)
-        columns, rows = np.nonzero(self._matrix.T)
-        self._entries = np.ravel_multi_index((rows, columns), self._matrix.shape)
-        self._lower = np.full(len(self._matrix), -UNBOUNDED)
-        self._upper = np.full(len(self._matrix), UNBOUNDED)
-        self._lower[self._soft.stop :] = 0.0
+        # A block of rows a step: its input's limits, the next state's, and its slack's sign.
+        self._matrix = np.zeros((horizon, count + 1, size + horizon))
+        for step, block in enumerate(self._matrix):
+            block[:-1, size - INPUTS * (step + 1) : size] = 1.0
+            block[hard:, size + step] = 1.0
+        self._slack_entries = np.einsum("iri->ir", self._matrix[:, hard:-1, size:])
+        self._slack_squares = np.where(np.arange(count) < hard, 0.0, unit**2)
+        flat = self._matrix.reshape(-1, size + horizon)
+        columns, places = np.nonzero(flat.T)
+        self._entries = np.ravel_multi_index((places, columns), flat.shape)
+        self._lower = np.full((horizon, count + 1), -UNBOUNDED)
+        self._upper = np.full((horizon, count + 1), UNBOUNDED)
+        self._lower[:, -1] = 0.0
 
-        gradient = np.concatenate([np.zeros(size), np.full(horizon, penalty * slack_unit)])
-        self._free_duals = np.concatenate([np.zeros(self._soft.stop), -gradient[size:]])
+        price = PENALTY_REACH * stiffness * unit
+        self._free_duals = np.zeros((horizon, count + 1))
+        self._free_duals[:, -1] = -price
+        self._duals = self._free_duals
         self._osqp = osqp.OSQP(algebra="builtin")
-        # Replay must be exact, so the step size adapts by iteration count and never by time.
+        # Replay must be exact, so nothing adapts by elapsed time. `_update` scales the rows instead.
         self._osqp.setup(
             sparse.identity(size + horizon, format="csc"),
-            gradient,
-            sparse.csc_matrix(self._matrix),
-            self._lower,
-            self._upper,
+            np.concatenate([np.zeros(size), np.full(horizon, price)]),
+            sparse.csc_matrix(flat),
+            self._lower.ravel(),
+            self._upper.ravel(),
             verbose=False,
             scaling=0,
-            rho=1.0,
-            adaptive_rho=1,
-            adaptive_rho_interval=25,
+            rho=3.0,
+            adaptive_rho=0,
             check_termination=5,
             check_dualgap=False,
-            eps_abs=2e-3,
+            eps_abs=3e-3,
             eps_rel=1e-5,
             max_iter=max_iterations,
         )
-        self._restart()
 
     def solve(self, problem: Problem, cripple: bool = False) -> Solution:
-        """`cripple` rehearses a failure: one iteration, from far away."""
-        size, hard, limits = self._size, self._hard, self._soft.stop
+        """`cripple` rehearses a failure: one iteration of OSQP, from far away."""
+        size = self._size
+        # The factor of the bordered Hessian holds L, L⁻¹·gradient and the root of the least cost.
         normal = problem.cost.T @ problem.cost
-        factor, failed = lapack.dpotrf(normal[:size, :size], lower=1)
-        if failed or not np.isfinite(normal[size, size]):
-            return Solution("failed", 0, np.zeros(size + 1))
-        unwhiten = lapack.dtrtri(factor, lower=1)[0].T
-        inputs = np.ones(size + 1)
-        inputs[:size] = -unwhiten @ (normal[size, :size] @ unwhiten)
+        normal[size, size] += 1.0
+        factor, failed = lapack.dpotrf(normal.T, lower=1, overwrite_a=1)
+        root = float(factor[size, size])
+        if failed or not math.isfinite(root):
+            return Solution("failed")
+        inverse = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+        stages = problem.responses @ (inverse[size] * root)
+        room = problem.bounds - stages @ self._rows.T
+        least_room, least_cost = room.min(), root**2 - 1.0
+        if math.isnan(least_room):
+            return Solution("failed")
+        if least_room >= 0 and not cripple:
+            self._duals = self._free_duals
+            return Solution("solved", 0, stages, least_cost)
 
-        self._rows[self._soft] = problem.state_rows.reshape(-1, size + 1)
-        rows, values = self._rows[:, :size] @ unwhiten, self._rows @ inputs
-        scale = 1 / np.sqrt(np.einsum("ij,ij->i", rows, rows) + self._slack**2)
-        np.multiply(rows, scale[:, None], out=self._matrix[:limits, :size])
-        self._matrix[self._slack_entries] = -(self._slack * scale)[self._soft]
-        self._lower[:hard] = (problem.input_lower.ravel() - values[:hard]) * scale[:hard]
-        values[:hard] -= problem.input_upper.ravel()
-        self._upper[:limits] = -values * scale
-        if not np.isfinite(values.sum()):
-            return Solution("failed", 0, inputs)
+        effects = problem.responses @ inverse[:size].T
+        self._update(effects, room)
+        status, iterations, w = self._run(cripple)
+        if status != "solved":
+            return Solution(status, iterations)
+        return Solution(status, iterations, stages + effects @ w, least_cost + float(w @ w))
 
-        self._osqp.update(l=self._lower, u=self._upper, Ax=self._matrix.take(self._entries))
-        if values.max() <= 0 and self._lower[:hard].max() <= 0:
-            self._restart()
+    def _update(self, effects: Array, room: Array) -> None:
+        """The rows in w: of unit length where they may bind, and shorter where they are far off.
+
+        A row's length acts as its step size in OSQP, and rows that do not bind only slow it down.
+        """
+        hard, rows = self._hard, self._kept_rows @ effects
+        rows[:-1, hard:] = rows[1:, hard:]
+        rows = rows[:-1]
+        above = np.concatenate([room[:-1, UPPER], room[1:, STATE_LIMITS]], axis=1)
+        below = room[:-1, LOWER]
+        scale = (np.vecdot(rows, rows) + self._slack_squares) ** -0.5
+        distance = above * scale
+        distance[:, :hard] = np.minimum(distance[:, :hard], below * scale[:, :hard])
+        reach = max(-distance.min(), 1e-3)
+        scale *= np.maximum(reach / (reach + np.maximum(distance, 0.0)), LEAST_ROW_WEIGHT)
+
+        np.multiply(rows, scale[:, :, None], out=self._matrix[:, :-1, : self._size])
+        self._slack_entries[:] = -self._slack_unit * scale[:, hard:]
+        self._upper[:, :-1], self._lower[:, :hard] = above * scale, -below * scale[:, :hard]
+        self._osqp.update(
+            l=self._lower.ravel(), u=self._upper.ravel(), Ax=self._matrix.take(self._entries)
+        )
+
+    def _run(self, cripple: bool) -> tuple[SolverStatus, int, Array]:
         if cripple:
             self._osqp.update_settings(max_iter=1)
-            self._osqp.warm_start(x=np.full(self._matrix.shape[1], 1e3))
+            self._osqp.warm_start(x=np.full(self._matrix.shape[2], 1e3))
+        else:
+            self._warm_start()
         result = self._osqp.solve(raise_error=False)
         if cripple:
             self._osqp.update_settings(max_iter=self._max_iterations)
-        if result.info.status_val not in _SOLVED:
-            capped = result.info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
-            if cripple or not capped:
-                self._restart()
-            return Solution("iteration_cap" if capped else "failed", result.info.iter, inputs)
-        inputs[:size] += unwhiten @ result.x[:size]
-        return Solution("solved", result.info.iter, inputs)
+        code = result.info.status_val
+        capped = code == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
+        usable = code in _SOLVED or (capped and not cripple)
+        self._duals = result.y.reshape(self._upper.shape).copy() if usable else self._free_duals
+        status: SolverStatus = (
+            "solved" if code in _SOLVED else "iteration_cap" if capped else "failed"
+        )
+        return status, result.info.iter, result.x[: self._size]
 
-    def _restart(self) -> None:
-        """Start from the optimum without limits: the answer itself, unless a limit is active."""
-        self._osqp.warm_start(x=np.zeros(self._matrix.shape[1]), y=self._free_duals)
+    def _warm_start(self) -> None:
+        """From the last multipliers y, and the w = −Aᵀy that goes with them."""
+        start = -self._duals.ravel() @ self._matrix.reshape(self._duals.size, -1)
+        start[self._size :] = 0.0
+        self._osqp.warm_start(x=start, y=self._duals.ravel())

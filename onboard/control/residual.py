@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from models.arrays import Array
-from models.dual_gp import OUTPUTS, DualGP, Prediction, ShortTermKernel, Term
-from models.expansion import Moments
+from models.basis import OUTPUTS
+from models.dual_gp import DualGP, Moments, Prediction, ShortTermKernel, Term
 from models.gp_inputs import FULL_SIZE, input_columns, typical_lengthscales, typical_spans
 from models.kernel import spread_points
 from models.model import Model

@@ -6,34 +6,29 @@ import numpy as np
 
 from models.arrays import Array
 from models.dynamics import STATES
+from onboard.control.stages import STATE, Recursion
 
-SIZE = STATES + 3
 
+class Propagation(Recursion):
+    """Of the error x⁺ = Fᵢx + Gᵢe, where e⁺ = ρe + √(1 − ρ²)·noise has unit variance.
 
-def propagate(
-    start: Array, closed_loop: Array, disturbance_root: Array, persistence: float
-) -> Array:
-    """Σ₀ … Σ_H, (H + 1, 11, 11), of the error x⁺ = Fᵢx + Gᵢe, e⁺ = ρe + √(1 − ρ²)·noise.
-
-    `closed_loop` is F: the model under the fixed feedback, with the residual's slope in it, which
-    carries the cross-covariance of state and residual. `disturbance_root` is G, and e has unit
-    variance. ρ = 0 gives Σ⁺ = FΣFᵀ + GGᵀ, but a gust or a GP's error outlasts a step.
+    F is the model under the fixed feedback, with the residual's slope in it, which carries the
+    cross-covariance of state and residual. ρ = 0 gives Σ⁺ = FΣFᵀ + GGᵀ, but a gust, or an error of
+    the GP, outlasts a step. The table holds square roots: Σᵢ = XᵢXᵢᵀ.
     """
-    steps = len(closed_loop)
-    transitions = np.zeros((steps, SIZE, SIZE))
-    transitions[:, :STATES, :STATES] = closed_loop
-    transitions[:, :STATES, STATES:] = disturbance_root
-    transitions[:, STATES:, STATES:] = persistence * _EYE
-    # Σ = SSᵀ, and S gains three columns a step: one product a step instead of two and a sum.
-    roots = np.zeros((steps + 1, SIZE, STATES + 3 * (steps + 1)))
-    roots[0, :STATES, :STATES] = start
-    roots[0, STATES:, STATES : STATES + 3] = _EYE
-    fresh = math.sqrt(1 - persistence**2) * _EYE
-    for step in range(steps):
-        np.dot(transitions[step], roots[step], out=roots[step + 1])
-        roots[step + 1, STATES:, SIZE + 3 * step : SIZE + 3 * step + 3] = fresh
-    states = roots[:, :STATES]
-    return states @ states.transpose(0, 2, 1)
 
+    def __init__(self, horizon: int, persistence: float) -> None:
+        gusts = np.zeros((horizon + 1, horizon))
+        gusts[0, 0] = 1.0
+        for step in range(1, horizon):
+            gusts[step] = persistence * gusts[step - 1]
+            gusts[step, step] = math.sqrt(1 - persistence**2)
+        driving = np.kron(gusts, np.eye(3)).reshape(horizon + 1, 3, -1)
+        super().__init__(np.concatenate([np.zeros((horizon + 1, 3, STATES)), driving], axis=2))
+        self._start = np.einsum("ii->i", self.table[0, STATE, STATE])
 
-_EYE = np.eye(3)
+    def of(self, start_std: Array, maps: Array) -> Array:
+        """Σ₀ … Σ_H, (H + 1, 11, 11), for `maps` [Fᵢ, Gᵢ]."""
+        self._start[:] = start_std
+        roots = self.run(maps)[:, STATE]
+        return roots @ roots.mT

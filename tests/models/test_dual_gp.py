@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.basis import Basis
+from models.basis import CONSTANT, Basis
 from models.dual_gp import DualGP, ShortTermKernel, Term
 from models.kernel import JITTER, correlation, spread_points
 from tests.models.gps import kernel, trained_gp
@@ -43,7 +43,8 @@ def taught(rng):
 def test_the_kernel_matches_its_definition(rng):
     a, b = rng.normal(size=(5, 3)), rng.normal(size=(7, 3))
     np.testing.assert_allclose(correlation(a, b, LENGTHSCALES), kernel(a, b, LENGTHSCALES))
-    np.testing.assert_allclose(Basis([(b, LENGTHSCALES)]).at(a)[:, :7], kernel(a, b, LENGTHSCALES))
+    values, _ = Basis(b, LENGTHSCALES, np.ones(3), None).at(a)
+    np.testing.assert_allclose(values[:, :7], kernel(a, b, LENGTHSCALES))
 
 
 def test_spread_points_are_distinct():
@@ -94,7 +95,9 @@ def test_batched_moments_match_the_textbook_pair_by_pair(rng):
     Z, mean, root = rng.normal(size=(4, 3)), rng.normal(size=(2, 3)), rng.normal(size=(2, 3, 3))
     covariance = 0.1 * root @ root.transpose(0, 2, 1)
     squares = [np.diag(LENGTHSCALES**2)] * 2 + [np.diag(SHORT**2)] * 2
-    moments = Basis([(Z[:2], LENGTHSCALES), (Z[2:], SHORT)]).moments(mean, covariance)
+    long = trained_gp(rng, LENGTHSCALES, count=2)
+    Z[:2] = long.inducing
+    moments = Basis(Z[2:], SHORT, np.ones(3), long).moments(mean, covariance)
 
     def bump(offset, width):
         return np.exp(-0.5 * offset @ np.linalg.solve(width, offset))
@@ -105,13 +108,20 @@ def test_batched_moments_match_the_textbook_pair_by_pair(rng):
             centre - mean[step], total
         )
 
-    for step, i, j in np.ndindex(2, 4, 4):
-        assert moments.mean[step, i] == pytest.approx(expected_bump(Z[i], squares[i], step))
+    def expected_pair(i, j, step):
         both = np.linalg.inv(squares[i] + squares[j])
         centre = squares[j] @ both @ Z[i] + squares[i] @ both @ Z[j]
         pair = expected_bump(centre, squares[i] @ both @ squares[j], step)
-        pair *= bump(Z[i] - Z[j], squares[i] + squares[j])
-        assert moments.second[step, i, j] == pytest.approx(pair)
+        return pair * bump(Z[i] - Z[j], squares[i] + squares[j])
+
+    # From all four bumps to the basis's two short-term bumps and three long-term means.
+    mix, kept = np.zeros((5, 4)), [0, 1, -3, -2, -1]
+    mix[:2, 2:], mix[2:, :2] = np.eye(2), long.weight_mean @ long.whiten
+    for step, second in enumerate(moments.second):
+        singles = [expected_bump(Z[i], squares[i], step) for i in range(4)]
+        pairs = np.array([[expected_pair(i, j, step) for j in range(4)] for i in range(4)])
+        np.testing.assert_allclose(second[kept, CONSTANT], mix @ singles, atol=1e-12)
+        np.testing.assert_allclose(second[np.ix_(kept, kept)], mix @ pairs @ mix.T, atol=1e-12)
 
 
 def test_a_certain_input_gives_the_plain_prediction(rng, taught):

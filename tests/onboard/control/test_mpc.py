@@ -12,7 +12,7 @@ from onboard.config.control import LimitsConfig, MpcConfig, StateLimit
 from onboard.control.limits import INPUT_ROWS, octagon_radius
 from onboard.control.mpc import Mpc, Situation
 from onboard.control.residual import ConstantObserver, GpResidual
-from onboard.control.uncertainty import propagate
+from onboard.control.uncertainty import Propagation
 from tests.models.gps import trained_gp
 
 VEHICLE = AIRFRAMES["cf21plus"].vehicle()
@@ -83,7 +83,7 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
     tracking, quantile = mpc.tracking, NormalDist().inv_cdf(gamma)
     K, persistence = tracking.gain, np.exp(-0.1 / config.limits.gust_duration)
     ahead = (HALF.A - HALF.B @ K)[:3]
-    rows = hold(goal)(np.zeros(horizon))
+    rows = hold(goal)(np.zeros(2 * horizon + 1))
 
     def roll_out(flat):
         x, joint = start, np.diag([0.0] * 11 + [1.0] * 3)
@@ -93,10 +93,10 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
             spread = ahead @ covariances[-1] @ ahead.T
             moments = gp.moments(middle[None, :3], spread[None])
             slope = moments.slope[0]
-            own = np.diag(moments.covariance[0] - slope @ spread @ slope.T)
+            own = np.linalg.cholesky(moments.covariance[0] - slope @ spread @ slope.T)
             F = np.zeros((14, 14))
             F[:11, :11] = STEP.A - STEP.B @ K + STEP.E @ slope @ ahead
-            F[:11, 11:], F[11:, 11:] = STEP.E * np.sqrt(own), persistence * np.eye(3)
+            F[:11, 11:], F[11:, 11:] = STEP.E @ own, persistence * np.eye(3)
             joint = F @ joint @ F.T + np.diag([0.0] * 11 + [1 - persistence**2] * 3)
             push = thrust_remainder(middle[None])[0][0] + moments.mean[0]
             x = STEP.A @ x + STEP.B @ u + STEP.E @ push + STEP.fall
@@ -105,7 +105,8 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
 
     def cost(flat):
         states, covariances, residuals = roll_out(flat)
-        inputs, end = tracking.inputs_and_end(tracking.actuators(rows, residuals), rows[-1])
+        targets = tracking.targets(rows, residuals)
+        inputs, end = targets[:-1, 11:14], targets[-1, :11]
         spread = covariances[1:-1].diagonal(axis1=1, axis2=2)[:, :6]
         return (
             (((states[:-1, :6] - rows[0, :6]) ** 2 + spread) @ tracking.motion_weight).sum()
@@ -186,7 +187,8 @@ def test_propagated_covariance_matches_monte_carlo(persistence):
     start, F = np.diag(rng.uniform(0, 0.3, 11)), 0.25 * rng.normal(size=(4, 11, 11))
     G = 0.3 * rng.normal(size=(4, 11, 3))
     errors, gusts = rng.normal(size=(200_000, 11)) @ start, rng.normal(size=(200_000, 3))
-    for step, expected in enumerate(propagate(start, F, G, persistence)[1:]):
+    covariances = Propagation(4, persistence).of(start.diagonal(), np.concatenate([F, G], axis=2))
+    for step, expected in enumerate(covariances[1:]):
         errors = errors @ F[step].T + gusts @ G[step].T
         gusts = persistence * gusts + np.sqrt(1 - persistence**2) * rng.normal(size=gusts.shape)
         np.testing.assert_allclose(np.cov(errors.T), expected, atol=0.015 * expected.max())

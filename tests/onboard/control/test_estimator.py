@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from scipy.spatial.transform import Rotation
+
+from firmware_bridge.messages import Command
+from models.attitude import roll_pitch_of, tilt_of
+from models.dynamics import LinearStep, thrust_remainder
+from models.vehicle import AIRFRAMES, GRAVITY
+from onboard.config.control import EstimatorConfig, GpConfig
+from onboard.control.estimator import Estimator, Pose
+from onboard.control.noise import AxisNoise
+from onboard.control.residual import ConstantObserver
+
+VEHICLE = replace(AIRFRAMES["cf21plus"].vehicle(), delay=0.034)
+LEVEL = (0.0, 0.0, 0.0, 1.0)
+HEADING = 2.5
+WIND = np.array([0.8, -0.5, 0.3])
+
+
+def flight(noise=0.0, skew=(0.0, 0.0)):
+    """Four seconds on the matrix form of the model. Yields each step's time, state and sample."""
+    step, rng = LinearStep.of(VEHICLE, 0.002), np.random.default_rng(0)
+    estimator = Estimator(VEHICLE, heading=HEADING)
+    state, poses = np.array([0, 0, 1, 0, 0, 0, 0, 0, GRAVITY, 0, 0]), []
+    commands = [Command(thrust=VEHICLE.hover_thrust)]
+    estimator.commit(-1.0, commands[0])
+    for tick in range(2000):
+        t = 0.002 * tick
+        if tick % 5 == 0:
+            roll, pitch = roll_pitch_of(*state[6:8] + skew, HEADING)
+            attitude = Rotation.from_euler("ZYX", [HEADING, pitch, roll]).as_quat()
+            poses.append(Pose(t, tuple(state[:3] + noise * rng.normal(size=3)), tuple(attitude)))
+        if tick % 50 == 0:
+            # The last two poses are still under way.
+            sample, poses = estimator.observe(poses[:-2]), poses[-2:]
+            yield t, state, estimator, sample
+            thrust = VEHICLE.hover_thrust * (1 + 0.1 * np.sin(3 * t))
+            commands.append(Command(0.2 * np.sin(2 * t), 0.2 * np.cos(3 * t), 0.0, thrust))
+            estimator.commit(t, commands[-1])
+        acting = commands[(tick - 17) // 50 + 1]
+        tilt = VEHICLE.attitude_gain * np.array(tilt_of(acting.roll, acting.pitch, HEADING))
+        push = WIND + thrust_remainder(state[None])[0][0]
+        inputs = [*tilt, VEHICLE.thrust_scale * acting.thrust]
+        state = step.A @ state + step.B @ inputs + step.E @ push + step.fall
+
+
+def test_delayed_poses_give_the_present_state_and_the_wind():
+    for t, state, estimator, sample in flight():
+        if t > 1.0:
+            np.testing.assert_allclose(estimator.state(t, WIND)[:9], state[:9], atol=2e-3)
+            np.testing.assert_allclose(sample.residual, WIND, atol=0.01)
+            assert sample.inputs[9:] == pytest.approx([np.cos(HEADING), np.sin(HEADING)])
+
+
+def test_noise_does_not_add_up_in_the_residual():
+    residuals = [sample.residual for t, _, _, sample in flight(noise=5e-4) if t > 1.0]
+    assert 0.02 < np.std(residuals - WIND) < 0.15
+    np.testing.assert_allclose(np.mean(residuals, axis=0), WIND, atol=0.01)
+
+
+def test_a_skewed_rigid_body_adds_nothing_to_the_residual():
+    for t, state, estimator, sample in flight(skew=(0.05, -0.03)):
+        if t > 3.5:
+            np.testing.assert_allclose(sample.residual, WIND, atol=0.01)
+            assert estimator.tilt[0] - estimator.expected_tilt[0] == pytest.approx(0.05, abs=1e-3)
+            np.testing.assert_allclose(estimator.state(t, WIND)[6:8], state[6:8], atol=1e-3)
+
+
+def test_the_scalar_filter_is_the_matrix_kalman_filter():
+    rng, settings = np.random.default_rng(1), EstimatorConfig()
+    times, places = np.cumsum(rng.uniform(0.004, 0.015, 80)), 1e-3 * rng.normal(size=(80, 3))
+    estimator = Estimator(VEHICLE, settings)
+    poses = [Pose(t, tuple(place), LEVEL) for t, place in zip(times, places, strict=True)]
+    estimator.observe(poses, grounded=True)
+
+    x, P = np.vstack([places[0], np.zeros((2, 3))]), np.diag([settings.position_noise**2, 1, 1])
+    for dt, place in zip(np.diff(times), places[1:], strict=True):
+        F = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]])
+        Q = dt * np.diag([0, settings.acceleration_noise**2, settings.jerk_noise**2])
+        x, P = F @ x, F @ P @ F.T + Q
+        gain = P[:, :1] / (P[0, 0] + settings.position_noise**2)
+        x, P = x + gain * (place - x[0]), P - gain * P[0]
+    np.testing.assert_allclose(estimator.state(times[-1])[:6], x[:2].ravel(), atol=1e-12)
+    assert estimator.spread(times[-1]) == pytest.approx(np.sqrt(P.diagonal()[:2]))
+
+
+def test_no_sample_spans_a_gap():
+    estimator = Estimator(VEHICLE)
+    estimator.commit(-1.0, Command(thrust=VEHICLE.hover_thrust))
+    samples = [
+        estimator.observe([Pose(start + 0.01 * i, (0, 0, 1), LEVEL) for i in range(10)])
+        for start in (0.0, 0.1, 0.4, 0.5)
+    ]
+    assert [sample is not None for sample in samples] == [False, True, False, True]
+
+
+def test_the_observer_is_the_kalman_filter_of_a_random_walk():
+    gain, samples = 0.3, np.random.default_rng(2).normal(size=(30, 3))
+    observer, estimate, variance = ConstantObserver(gain), np.zeros(3), 1e12
+    for sample in samples:
+        observer.learn(np.zeros(11), sample)
+        variance += gain**2 / (1 - gain)
+        weight = variance / (variance + 1)
+        estimate, variance = estimate + weight * (sample - estimate), weight
+        np.testing.assert_allclose(observer.predict(np.zeros((1, 11))).mean[0], estimate, atol=1e-9)
+    assert weight == pytest.approx(gain)
+
+
+@pytest.mark.parametrize("vertical", [False, True])
+def test_noise_is_measured_apart_from_smooth_wind_and_only_height_jumps(vertical):
+    axis = AxisNoise(GpConfig(noise_share=1.0), vertical)
+    noise = 0.2 * np.random.default_rng(3).normal(size=600)
+    judged = [axis.judge(np.sin(0.2 * i) + miss, miss) for i, miss in enumerate(noise)]
+    assert np.mean(judged[200:], axis=0)[0] == pytest.approx(0.2**2, rel=0.25)
+    assert (axis.judge(2.0, 2.0)[1] > 2.0) == vertical
