@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from groundstation.simulation.flight import SimResult
+from groundstation.simulation.flight import SimResult, simulate
+from groundstation.simulation.scenario import Scenario
 from groundstation.training.fit import CANDIDATES, covering_points, fit_gp
 from groundstation.training.retrain import retrain_candidate
 from groundstation.training.rollout import roll_out
@@ -29,7 +30,7 @@ LINEAR_WITHIN = 1.5  # of the time a sample at the smallest size
 MAX_GROWTH, MAX_RETRAIN_SECONDS = 2.0, 10.0
 REMEMBERS_WITHIN = 1.25
 DISTINCT_FLIGHTS = 9
-# One minute each. No later mission comes within 0.6 m of the first.
+# One minute each. No later mission comes within 0.5 m of the first.
 FIRST_MISSION = Circle(center=(0.6, 0.8, 1.0), radius=0.5, period_s=5.0, laps=12.0)
 LATER_MISSION = FigureEight(center=(0.0, -0.7, 1.0), size=(2.4, 0.8), period_s=7.5, laps=8.0)
 
@@ -65,8 +66,9 @@ def retrain(bench: Bench) -> Iterator[Row]:
         _write_log(flights[k % len(flights)] if k else first, bench.folder / f"{k:03}.mcap")
         for k in range(most)
     ]
-    # A current model that is easy to beat sends both runs down the longest path, to a promotion.
-    current, cache = train([flights[0].track()]).model, bench.folder / "cache"
+    # A model of still air is easy to beat, so both runs take the longest path, to a promotion.
+    in_still_air = simulate(FlightSetup(config, FigureEight()), Scenario(), SEED)
+    current, cache = train([in_still_air.track()]).model, bench.folder / "cache"
     seconds, errors = [], []
     for count in (10, most):
         retrain_candidate(logs[: count - 1], current, config, cache)  # as after the mission before
@@ -88,7 +90,7 @@ def retrain(bench: Bench) -> Iterator[Row]:
         "then `long`'s error where only the first mission flew",
         f"{errors[1] * 100:.1f} cm",
         f"{errors[0] * 100:.1f} cm after the 10th, "
-        f"{_error_where_first_flown(current) * 100:.1f} cm if never seen",
+        f"{_error_where_first_flown(current) * 100:.1f} cm with a model of still air",
         f"{REMEMBERS_WITHIN:g}× the 10th's at most",
         errors[1] <= REMEMBERS_WITHIN * errors[0],
     )
