@@ -89,6 +89,7 @@ class GpConfig(Section, frozen=True):
     # The noise of one sample of the residual: at least this (m/s²), or this share of its roughness.
     noise_std: Positive = 0.08
     noise_share: NonNegative = 0.6
+    spike_share: NonNegative = 0.0  # of a miss squared, added to its noise: spikes count less
     jump_sigmas: Positive = 4.0  # a vertical miss beyond this is a change of weight or thrust
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20

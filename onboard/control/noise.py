@@ -18,6 +18,7 @@ class AxisNoise:
         """Only weight and thrust jump. Sideways, a sudden miss is a glitch of the cameras."""
         self._least = settings.noise_std**2
         self._share = settings.noise_share
+        self._spike_share = settings.spike_share
         self._jump_ratio = settings.jump_sigmas**2
         self._vertical = vertical
         self._roughness = self._usual_miss = FIRST_STD**2
@@ -36,7 +37,7 @@ class AxisNoise:
             bend = target - 2 * self._last[1] + self._last[0]
             self._roughness = _averaged(self._roughness, bend**2 / 6)
         self._last = [*self._last[-1:], target]
-        return noise, jump
+        return noise + self._spike_share * miss**2, jump
 
 
 def _averaged(mean: float, square: float) -> float:

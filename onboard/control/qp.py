@@ -77,7 +77,7 @@ class QpSolver:
         self._free_duals[:, -1] = -price
         self._duals = self._free_duals
         self._osqp = osqp.OSQP(algebra="builtin")
-        # Replay must be exact, so nothing adapts by elapsed time. `_update` scales the rows instead.
+        # Replay must be exact, so nothing adapts by elapsed time; `_update` scales the rows.
         self._osqp.setup(
             sparse.identity(size + horizon, format="csc"),
             np.concatenate([np.zeros(size), np.full(horizon, price)]),
