@@ -1,5 +1,7 @@
 """Leaving the floor with an unknown thrust scale, and noticing it again at an unknown height."""
 
+import math
+
 from firmware_bridge.messages import Failsafe
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
@@ -28,7 +30,6 @@ class ThrustRamp:
         self._least, self._most = RAMP_START * self._unit, min(RAMP_END * max(hovers), MAX_THRUST)
         self._thrust = self._least
         self._sent: list[tuple[float, float]] = []  # time and thrust
-        self._seeing = True
         self._time_at_most = 0.0
 
     @property
@@ -44,11 +45,9 @@ class ThrustRamp:
         if seeing:
             self._thrust = min(self._thrust + RAMP_RATE * self._unit * dt, self._most)
             self._time_at_most += dt * (self._thrust == self._most)
-        elif self._seeing:
-            self._thrust = self._backed_off()
-        self._seeing = seeing
-        self._sent.append((t, self._thrust))
-        return self._thrust
+        thrust = self._thrust if seeing else self._backed_off()
+        self._sent.append((t, thrust))
+        return thrust
 
     def thrust_scale(self, t: float, height: float) -> float:
         """The k at which z'' = k·(lagged thrust) − g gives `height` at `t`, by bisection."""
@@ -89,7 +88,7 @@ class Touchdown:
 
     def __init__(self, stand_height: float) -> None:
         self._stand_height = stand_height
-        self._height = self._since = float("inf")
+        self._height = self._since = math.inf
 
     def is_down(self, t: float, height: float, unloaded: bool) -> bool:
         """`t` and `height` are the last accepted pose's."""

@@ -183,7 +183,8 @@ class Router:
     def _sinking(self, z: float, climb_rate: float, not_before: float, descent: Descent) -> Array:
         """Rows of z and its two derivatives."""
         floor = self._stand[2]
-        speed = min(descent.speed, self._speed)
+        limit = math.inf if descent is BLIND else self._speed  # only the MPC keeps speed limits
+        speed, final_speed = min(descent.speed, limit), min(descent.final_speed, limit)
         wait = not_before - (z - floor) / speed
         bottom = self._lowest_floor - descent.depth
         rows: list[Vector3] = []
@@ -192,7 +193,7 @@ class Router:
             if len(rows) * TABLE_STEP < wait:
                 wanted = 0.0
             elif z < floor + descent.change_height:
-                wanted, most = -descent.final_speed, descent.change_rate
+                wanted, most = -final_speed, descent.change_rate
             acceleration = min(max((wanted - climb_rate) / TABLE_STEP, -most), most)
             rows.append((z, climb_rate, acceleration))
             z += TABLE_STEP * (climb_rate + 0.5 * TABLE_STEP * acceleration)

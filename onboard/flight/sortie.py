@@ -1,12 +1,12 @@
 """The part of a flight after the pre-flight checks: sense, let the supervisor decide, then act."""
 
+import math
 from dataclasses import replace
 
 from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
-from onboard.control.estimator import Pose
 from onboard.flight import ground
 from onboard.flight.pilot import Pilot, realigned, tilted_at_most
 from onboard.flight.records import StepInput, StepOutput
@@ -23,6 +23,7 @@ from onboard.supervisor.states import PHASES, State, Supervisor
 from onboard.supervisor.vehicle_health import VehicleHealth
 
 ARMING_PATIENCE = 3.0
+LANDING_PATIENCE = 10.0  # beyond the end of the first way down
 FIRST_POSES = 20  # of the pre-flight window, to start the estimator
 MIN_THRUST_TO_WEIGHT = 1.05
 MARGIN_KNOWN_AFTER = 0.6  # into the climb
@@ -51,21 +52,20 @@ class Sortie:
         self._config, self._floor = config, stand.position[2]
         self._controller, self._supervisor, self._health = controller, supervisor, health
         poses = preflight.resting_poses()[-FIRST_POSES:]
-        controller.observe([Pose(*pose) for pose in poses], "off", grounded=True)
+        controller.observe(poses, "off", grounded=True)
         self._started = self._t = preflight.now
         self._clock, self._clock_resets = preflight.clock, preflight.clock.resets
-        self._screen = PoseScreen(self._clock, config.mocap.latency_s, stand, poses[-1][0])
+        self._screen = PoseScreen(self._clock, config.mocap.latency_s, stand, poses[-1].t)
         self._motion = Motion(self._t, stand.position, ORIGIN)
         self._monitor, self._tilt_response = Monitor(config), TiltResponse()
         self._pilot = Pilot(controller)
         self._router = Router(config, stand.position)
         self._route = self._router.flight(mission)
-        self._ramp, self._touchdown = (
-            ground.ThrustRamp(setup.vehicle),
-            ground.Touchdown(self._floor),
-        )
+        self._ramp = ground.ThrustRamp(setup.vehicle)
+        self._touchdown = ground.Touchdown(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
         self._command, self._failsafe = MOTORS_OFF, Failsafe()
+        self._down_by = math.inf
 
     def step(self, step: StepInput, findings: Findings) -> StepOutput:
         supervisor, t = self._supervisor, step.t
@@ -107,28 +107,18 @@ class Sortie:
 
     def _sense(self, step: StepInput, state: State, findings: Findings) -> tuple[float | None, ...]:
         screen, controller = self._screen, self._controller
-        screen.rejection = ""
-        poses: list[Pose] = []
-        times: list[float | None] = []
-        for frame in step.poses:
-            if screen.accept(frame, self._motion):
-                poses.append(Pose(screen.t, screen.position, screen.quaternion))
-                times.append(screen.t)
-            else:
-                times.append(None)
+        poses, times = screen.sift(step.poses, self._motion)
         if self._clock.resets > self._clock_resets:
             self._clock_resets = self._clock.resets
             findings[Condition.POSE_CLOCK_RESET] = "the publisher restarted, or its clock stepped"
         if step.malformed_poses:
-            findings[Condition.POSE_REJECTED] = (
-                "a pose message was malformed, too long or not finite"
-            )
+            findings[Condition.POSE_REJECTED] = "a message was malformed, too long or not finite"
         self._monitor.check_poses(step.t - step.lead, screen, findings)
         controller.observe(poses, self._learning(step, state), grounded=state in ON_GROUND)
         self._budget.measure(controller.diagnostics)
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
         self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
-        return tuple(times)
+        return times
 
     def _is_sound(self, step: StepInput) -> bool:
         """The poses were unbroken, and the vehicle flew the commands that the estimator knows."""
@@ -166,6 +156,8 @@ class Sortie:
         monitor, route, t = self._monitor, self._route, self._t
         elapsed = t - route.start + TIME_SLACK
         monitor.check_silence(self._config.safety.pose_timeout_s, self._screen, findings)
+        if t >= self._down_by:
+            findings[Condition.NO_TOUCHDOWN] = "the descent has met no floor in the time it had"
         if state is State.BLIND_DESCENT:
             if elapsed >= route.trajectory.duration:
                 findings[Condition.TOUCHED_DOWN] = ""
@@ -182,12 +174,12 @@ class Sortie:
             if Condition.BODY_FRAME in findings:
                 self._controller.reset_short_term()
         if state in LANDINGS:
-            self._check_landing(elapsed, findings)
+            self._check_landing(findings)
         elif state is State.CLIMB:
             self._check_climb(elapsed, findings)
-        if elapsed >= route.mission_start:
+        elif state is State.TRANSIT and elapsed >= route.mission_start:
             findings[Condition.AT_START] = ""
-        if elapsed > route.mission_end + 2 * TIME_SLACK:
+        elif state is State.MISSION and elapsed > route.mission_end + 2 * TIME_SLACK:
             findings[Condition.MISSION_FLOWN] = ""
 
     def _check_climb(self, elapsed: float, findings: Findings) -> None:
@@ -199,14 +191,12 @@ class Sortie:
         if elapsed >= CLIMB_TIME:
             findings[Condition.CLIMBED] = ""
 
-    def _check_landing(self, elapsed: float, findings: Findings) -> None:
+    def _check_landing(self, findings: Findings) -> None:
         screen = self._screen
         lift = self._command.thrust * self._controller.thrust_scale / GRAVITY
         unloaded = lift < max(UNLOADED, 1.01 * self._config.limits.thrust_min)
         if self._touchdown.is_down(screen.t, screen.position[2], unloaded):
             findings[Condition.TOUCHED_DOWN] = ""
-        elif elapsed >= self._route.trajectory.duration:
-            findings[Condition.NO_TOUCHDOWN] = "the descent ended without meeting a floor"
 
     def _enter(self, state: State, before: State) -> None:
         if before is State.RAMP and state is not State.OFF:
@@ -219,6 +209,8 @@ class Sortie:
             descent = BLIND if state is State.BLIND_DESCENT else SIGHTED
             self._route = self._router.landing(*self._motion, descent)
             self._pilot.forget_plan()
+        if state in (*LANDINGS, State.BLIND_DESCENT) and self._down_by == math.inf:
+            self._down_by = self._route.start + self._route.trajectory.duration + LANDING_PATIENCE
 
     def _act(self, step: StepInput, state: State, dt: float, trouble: Findings) -> Command:
         """The command to send. Also sets the failsafe that goes with it."""

@@ -1,1 +1,1 @@
-"""What may go wrong, how it is noticed and which state follows. It knows no controller."""
+"""What may go wrong, how it is noticed and which state follows."""

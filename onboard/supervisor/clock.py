@@ -60,7 +60,8 @@ class PublisherClock:
             self._block_shift += delay
             delay = 0.0
         self.delay = delay
-        self._block_least = min(self._block_least, delay)
+        if delay < self._block_least:
+            self._block_least = delay
         length = frame.received - self._block_start
         if length < BLOCK:
             return

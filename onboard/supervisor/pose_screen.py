@@ -1,10 +1,12 @@
 """Decides in flight which poses to believe. Plain scalar code: it sees every pose."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_bridge.messages import PoseFrame
 from models.arrays import Vector3
+from onboard.control.estimator import Pose
 from onboard.supervisor.clock import PublisherClock
 
 Quaternion = tuple[float, float, float, float]
@@ -15,6 +17,7 @@ SPEED_MARGIN = 1.5
 # After a gap of τ, a pose may miss the estimate by this much: m + m/s·τ + m/s²·τ².
 GATE = (0.08, 0.4, 2.0)
 TURN_GATE = (0.4, 10.0, 1.2)  # rad + rad/s·τ, and its cap, which is under a quarter turn
+SMALL_TURN = 2 * math.sin(TURN_GATE[0] / 4)  # as a distance between quaternions
 NEAR_STAND = 0.05
 ORIGIN = (0.0, 0.0, 0.0)
 
@@ -73,32 +76,61 @@ class PoseScreen:
         self._seen_quaternion: Quaternion | None = None
         self._displacement: Vector3 = ORIGIN
 
-    def accept(self, frame: PoseFrame, estimate: Motion) -> bool:
-        """If true, `t`, `position` and `quaternion` are now this frame's."""
+    def sift(
+        self, frames: Sequence[PoseFrame], estimate: Motion
+    ) -> tuple[list[Pose], tuple[float | None, ...]]:
+        """One step's accepted poses, and for each frame its time, or None if it was not used."""
+        self.rejection = ""
+        speed = math.hypot(*estimate.velocity) + SPEED_MARGIN
+        poses: list[Pose] = []
+        times: list[float | None] = []
+        for frame in frames:
+            pose = self._accept(frame, estimate, speed)
+            if pose is not None:
+                poses.append(pose)
+            times.append(None if pose is None else pose.t)
+        return poses, tuple(times)
+
+    def _accept(self, frame: PoseFrame, estimate: Motion, speed: float) -> Pose | None:
         sent = self._clock.time_of(frame)
         position = frame.position
         if sent is None or position is None or (t := sent - self._latency) <= self.t:
-            return False
-        if position == self._seen_position and self._is_frozen(position, frame):
+            return None
+        seen_t, seen = self._seen_t, self._seen_position
+        if position == seen and self._is_frozen(position, frame):
             self.rejection = "the pose is frozen at one value"
-            return False
-        self._seen_quaternion = frame.quaternion
-        if not self._is_reachable(t, position, estimate):
+            return None
+        self._seen_t, self._seen_position, self._seen_quaternion = t, position, frame.quaternion
+        follows = False
+        if t - seen_t > NEIGHBOURS:
+            self._displacement = ORIGIN
+        elif math.dist(position, seen) <= JUMP + speed * (t - seen_t):
+            follows = seen_t == self.t
+        else:
+            x, y, z = self._displacement
+            self._displacement = (
+                x + position[0] - seen[0],
+                y + position[1] - seen[1],
+                z + position[2] - seen[2],
+            )
+        if not follows and not self._is_within_gate(t, position, estimate):
             self.rejection = f"the position jumped by {math.dist(position, self.position):.3g} m"
-            return False
+            return None
         quaternion = unit_quaternion(frame)
         if quaternion is None:
             self.rejection = "the quaternion is not of unit length"
-            return False
-        turn = turn_between(quaternion, self.quaternion)
-        if turn > min(TURN_GATE[0] + TURN_GATE[1] * (t - self.t), TURN_GATE[2]):
-            self.rejection = f"the orientation flipped by {math.degrees(turn):.0f}°"
-            return False
-        if t - self.t > NEIGHBOURS:
+            return None
+        gap = t - self.t
+        if math.dist(quaternion, self.quaternion) > SMALL_TURN:
+            turn = turn_between(quaternion, self.quaternion)
+            if turn > min(TURN_GATE[0] + TURN_GATE[1] * gap, TURN_GATE[2]):
+                self.rejection = f"the orientation flipped by {math.degrees(turn):.0f}°"
+                return None
+        if gap > NEIGHBOURS:
             self.unbroken_since = t
         self.t, self.position, self.quaternion = t, position, quaternion
         self._displacement = ORIGIN
-        return True
+        return Pose(t, position, quaternion)
 
     def _is_frozen(self, repeated: Vector3, frame: PoseFrame) -> bool:
         stand = self._stand
@@ -106,19 +138,7 @@ class PoseScreen:
             return False
         return stand.noisy or frame.quaternion == self._seen_quaternion
 
-    def _is_reachable(self, t: float, position: Vector3, estimate: Motion) -> bool:
-        seen_t, seen = self._seen_t, self._seen_position
-        self._seen_t, self._seen_position = t, position
-        reach = JUMP + (math.hypot(*estimate.velocity) + SPEED_MARGIN) * (t - seen_t)
-        if t - seen_t > NEIGHBOURS:
-            self._displacement = ORIGIN
-        elif math.dist(position, seen) > reach:
-            x, y, z = (
-                d + p - s for d, p, s in zip(self._displacement, position, seen, strict=True)
-            )
-            self._displacement = (x, y, z)
-        elif seen_t == self.t:
-            return True
+    def _is_within_gate(self, t: float, position: Vector3, estimate: Motion) -> bool:
         gap = t - self.t
         gate = GATE[0] + (GATE[1] + GATE[2] * gap) * gap
         jump = math.hypot(*self._displacement)

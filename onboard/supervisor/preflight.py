@@ -9,6 +9,7 @@ from typing import NamedTuple
 from models.arrays import Vector3
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
+from onboard.control.estimator import Pose
 from onboard.flight.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
@@ -90,12 +91,12 @@ class Preflight:
         while self.samples and self.samples[0].t + self.samples[0].delay < self._taken - WINDOW:
             self.samples.popleft()
 
-    def resting_poses(self) -> list[tuple[float, Vector3, Quaternion]]:
+    def resting_poses(self) -> list[Pose]:
         """The window's poses at `stand`, without the strays."""
         stand = self.stand
         assert stand is not None
         return [
-            (t, position, quaternion)
+            Pose(t, position, quaternion)
             for t, _, _, position, quaternion in self.samples
             if math.dist(position, stand.position) <= STILL_DISTANCE
             and turn_between(quaternion, stand.quaternion) <= STILL_TURN

@@ -81,7 +81,7 @@ TRANSITIONS: dict[State, tuple[Row, ...]] = {
     State.LANDING: (*_LANDING, (ASTRAY, State.EARLY_LANDING)),
     State.EARLY_LANDING: _LANDING,
     State.BLIND_DESCENT: (
-        ((*HOPELESS, C.TOUCHED_DOWN), State.OFF),
+        ((*HOPELESS, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
         ((C.POSES_BACK,), State.EARLY_LANDING),
     ),
     State.OFF: (),

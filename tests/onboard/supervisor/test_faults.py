@@ -20,6 +20,7 @@ from onboard.config.control import ArenaConfig
 from onboard.config.safety import SafetyConfig
 from onboard.control.controller import Controller
 from onboard.flight.flight import Flight
+from onboard.flight.ground import Touchdown
 from onboard.missions.spec import Hover, Waypoints
 from scripts.safety_campaign import in_range
 from tests.simulated_flights import (
@@ -125,6 +126,11 @@ def test_poses_that_freeze_during_take_off_do_not_let_it_fly_away(at):
     assert result.touchdown_speed < 1.5
 
 
+def test_a_gap_every_second_does_not_prevent_the_flight():
+    gaps = tuple(Fault("gap", at=second + 0.5, duration=0.3) for second in range(10))
+    assert_landed(fly(faults=gaps), "completed")
+
+
 def test_poses_that_stay_late_end_in_a_landing():
     result = fly_with_faults(Fault("delay", at=0.5, size=0.2), mission=LONG_HOVER)
     assert_landed(result, "aborted", "pose_delay")
@@ -189,6 +195,14 @@ def test_a_vehicle_that_is_pushed_out_lands_back_inside():
     assert result.world.arena_excursion > 0.1
     assert result.world.truth.position[0] < 2
     assert result.touchdown_speed < 0.8
+
+
+def test_a_descent_that_meets_no_floor_ends(monkeypatch):
+    monkeypatch.setattr(Touchdown, "is_down", lambda *arguments: False)
+    result = fly(mocap=MocapSettings(rate_hz=40))
+    assert result.outcome == "aborted"
+    assert "no_touchdown" in event_names(result)
+    assert seconds_in(result, "landing") < 16
 
 
 def test_long_thrust_saturation_ends_in_a_landing():
