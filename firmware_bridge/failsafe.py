@@ -5,6 +5,7 @@ import math
 from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
+TELEMETRY_TIMEOUT = 1.0  # after as long without the radio the firmware deletes its log blocks
 
 
 class FailsafeRule:

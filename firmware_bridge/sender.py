@@ -14,7 +14,7 @@ from firmware_bridge.crazyflie import Connection, connect
 from firmware_bridge.crazyflie_kalman import PositionFeed, first_pose, start_kalman_filter
 from firmware_bridge.crazyflie_setup import prepare
 from firmware_bridge.errors import BridgeError
-from firmware_bridge.failsafe import FailsafeRule
+from firmware_bridge.failsafe import TELEMETRY_TIMEOUT, FailsafeRule
 from firmware_bridge.messages import (
     MOTORS_OFF,
     Command,
@@ -28,7 +28,6 @@ OWN_PERIOD = 0.05  # of the setpoints that the sender makes itself
 # The firmware counts as flying for 2 s past the last thrust, and locks if setpoints stop in flight.
 ZEROS_AFTER_THRUST = 3.0
 ARMING_INTERVAL = 0.5
-TELEMETRY_TIMEOUT = 1.0  # after as long without the radio the firmware deletes its log blocks
 BLOCKED_TIMEOUT = 2.0
 CLOSE_MARGIN = 2.0
 

@@ -1,8 +1,7 @@
 """The sender, the radio and the firmware between a simulated flight and its world."""
 
-from firmware_bridge.failsafe import FailsafeRule
+from firmware_bridge.failsafe import TELEMETRY_TIMEOUT, FailsafeRule
 from firmware_bridge.messages import MOTORS_OFF, Telemetry, VehicleInfo
-from firmware_bridge.sender import TELEMETRY_TIMEOUT
 from groundstation.simulation.faults import TIME_TOLERANCE
 from groundstation.simulation.rig.supervisor import FLYING_STATES, FirmwareSupervisor
 from groundstation.simulation.world import World
