@@ -35,13 +35,14 @@ from models.errors import InputError
 from models.model_file import make_model
 from models.vehicle import AIRFRAMES, Vehicle
 from onboard.flight.setup import FlightSetup
+from onboard.log.format import Step
 from onboard.log.reader import FlightLog, read_log
 from onboard.missions.spec import Table
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
 AIRBORNE_HEIGHT = 0.01
 MIN_AIRBORNE_POSES = 50
-UP_TO_THE_MISSION = ("preflight", "takeoff", "transit", "mission")
+TROUBLE_LEAD = 0.55
 EASE_DURATION = 2.0  # from rest into an imported path, and out of it
 MIN_SCORED_DURATION = 1.0
 LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
@@ -89,15 +90,14 @@ def _time_to_mission(rebuilt: Reconstruction) -> float:
 def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction:
     steps = log.unbroken_steps
     if not steps or steps[-1].output.outcome != "completed":
-        # What follows a mission that was cut short may be a crash, or have no poses.
-        steps = [step for step in steps if step.output.phase in UP_TO_THE_MISSION]
+        steps = _before_the_trouble(steps)
     table = StepTable.of(steps, track)
     mission = np.flatnonzero(np.isfinite(table.mission_time))
     lifted = track.position[:, 2] > track.position[:1, 2] + AIRBORNE_HEIGHT
     aloft = np.flatnonzero(lifted & (track.t <= table.t.max(initial=-np.inf)))
     if len(aloft) < MIN_AIRBORNE_POSES or not len(mission):
         raise InputError(
-            f"{log.path}: this flight never began its mission, so there is nothing to fly again; "
+            f"{log.path}: this flight never got under way on its mission; "
             "give the log of one that did"
         )
     learned = float(table.thrust_scale[mission[0]])
@@ -114,7 +114,7 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     latency = log.config.mocap.latency_s
     jitter = float(np.clip(np.mean(delays) - latency, 0.0, 0.02))
     end = float(table.mission_time[mission[-1]])
-    cut_short = f"the log ends {end:.1f} s into its mission, so both errors cover that much"
+    cut_short = f"the logged flight was cut short, so both errors end {end:.1f} s into its mission"
     return Reconstruction(
         variation.applied_to(log.setup),
         vehicle,
@@ -124,6 +124,12 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
         (0.0, end),
         () if steps[-1].output.outcome else (cut_short,),
     )
+
+
+def _before_the_trouble(steps: list[Step]) -> list[Step]:
+    """What cut a mission short began before it was noticed, and is no wind to fly through."""
+    end = max((s.input.t for s in steps if s.output.phase == "mission"), default=-math.inf)
+    return [step for step in steps if step.input.t <= end - TROUBLE_LEAD]
 
 
 def _imported(track: Track, variation: Variation) -> Reconstruction:

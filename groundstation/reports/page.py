@@ -38,7 +38,9 @@ def write_report(
     latest = (scored or flights)[-1]
     detailed = flights[:1] + flights[1:][1 - DETAILED_FLIGHTS :]
     with matplotlib.rc_context(STYLE):
-        room = None
+        progress = room = None
+        if scored and (len(flights) > 1 or baselines):
+            progress = to_svg(series_figures.progress_figure(flights, baselines or {}))
         if mapped is not None and "position" in mapped.inputs:
             room = {
                 "svg": to_svg(series_figures.room_figure(mapped, latest)),
@@ -50,7 +52,7 @@ def write_report(
             latest=latest,
             first=(scored or flights)[0],
             baselines=baselines or {},
-            progress=scored and to_svg(series_figures.progress_figure(flights, baselines or {})),
+            progress=progress,
             model=mapped,
             room=room,
             panels={flight: _panels(flight) for flight in detailed},

@@ -87,7 +87,10 @@ def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
     path, flown = faulted_flight()
     arguments = ("--log", tmp_path / "again.mcap", "--save-mission", tmp_path / "mission.toml")
     summary = run_json("dgpmpc", "whatif", path, "--controller", "observer", *arguments)
-    assert summary["logged_rmse_m"] == pytest.approx(flown.rmse_m)
+    scored = len(flown.position) - 6
+    assert summary["logged_rmse_m"] == pytest.approx(
+        rms((flown.position - flown.reference)[:scored])
+    )
     assert "s into its mission" in summary["warnings"][0]
     again = read_log(tmp_path / "again.mcap")
     errors = [
@@ -95,9 +98,7 @@ def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
         for step in again.steps
         if step.output.phase == "mission"
     ]
-    assert summary["rmse_m"] == pytest.approx(
-        rms(np.array(errors[: len(flown.position)])), rel=0.03
-    )
+    assert summary["rmse_m"] == pytest.approx(rms(np.array(errors[:scored])), rel=0.03)
     assert again.setup.controller == "observer"
     assert load_mission(tmp_path / "mission.toml") == SETUP.mission
 
@@ -121,7 +122,7 @@ def test_a_real_flight_without_a_reference_flies_again(shared, tmp_path):
 
 
 def test_a_flight_that_never_began_is_refused():
-    with pytest.raises(InputError, match=r"refused\.mcap.*never began"):
+    with pytest.raises(InputError, match=r"refused\.mcap.*never got under way"):
         rebuild(refused_flight()[0])
 
 
