@@ -90,7 +90,7 @@ class GpConfig(Section, frozen=True):
     noise_std: Positive = 0.08
     noise_share: NonNegative = 0.6
     spike_share: NonNegative = 0.0  # of a miss squared, added to its noise: spikes count less
-    jump_sigmas: Positive = 4.0  # a vertical miss beyond this is a change of weight or thrust
+    jump_sigmas: Positive = 3.0  # a vertical miss beyond this is a change of weight or thrust
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
     constant_std: NonNegative = 0.6

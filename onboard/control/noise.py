@@ -5,6 +5,8 @@ from onboard.config.control import GpConfig
 MEMORY_GAIN = 0.03  # per sample: a memory of about 3 s
 OUTLIER_CAP = 9.0  # one sample counts for at most this many variances
 FIRST_STD = 0.12
+# The estimator spreads a jump over several samples, and no other term should learn from those.
+JUMP_VARIANCE, JUMP_DECAY = 4.0, 0.25
 
 
 class AxisNoise:
@@ -22,6 +24,7 @@ class AxisNoise:
         self._jump_ratio = settings.jump_sigmas**2
         self._vertical = vertical
         self._roughness = self._usual_miss = FIRST_STD**2
+        self._jump = 0.0
         self._last: list[float] = []
 
     def judge(self, target: float, miss: float) -> tuple[float, float]:
@@ -29,15 +32,17 @@ class AxisNoise:
 
         `target` is what the long-term GP leaves, and `miss` what both leave.
         """
-        noise, jump = max(self._least, self._share * self._roughness), 0.0
+        noise = max(self._least, self._share * self._roughness)
         if self._vertical:
-            jump = max(miss**2 - self._jump_ratio * max(self._usual_miss, noise), 0.0)
+            self._jump *= JUMP_DECAY
+            if miss**2 > self._jump_ratio * max(self._usual_miss, noise):
+                self._jump = JUMP_VARIANCE
             self._usual_miss = _averaged(self._usual_miss, miss**2)
         if len(self._last) == 2:
             bend = target - 2 * self._last[1] + self._last[0]
             self._roughness = _averaged(self._roughness, bend**2 / 6)
         self._last = [*self._last[-1:], target]
-        return noise + self._spike_share * miss**2, jump
+        return noise + self._spike_share * miss**2, self._jump
 
 
 def _averaged(mean: float, square: float) -> float:
