@@ -96,7 +96,8 @@ def _paper() -> Study:
             velocity_weight=(1.0, 1.0, 20.0),
             input_weight=(1.0, 1.0, 1.0),
         ),
-        gp=GpConfig(short_inducing=PAPER_INDUCING),
+        # Its wind varies with time alone, so the short-term GP leans on its constant term.
+        gp=GpConfig(short_inducing=PAPER_INDUCING, constant_std=3.0, local_std=0.1),
         # A step of 1 m in the reference is no fault here.
         safety=SafetyConfig(tracking_error_m=3.0, sustained_thrust=2.0),
     )
