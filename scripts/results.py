@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Tune the baselines, and print the tables of docs/results.md as Markdown."""
 
 from pathlib import Path
@@ -9,8 +8,6 @@ import typer
 
 from groundstation.comparison.figures import write_figures
 from groundstation.comparison.harness import (
-    Contender,
-    Scores,
     reported_seeds,
     run_series,
     run_studies,
@@ -21,19 +18,11 @@ from groundstation.comparison.tables import markdown, number, spread, study_tabl
 from groundstation.comparison.targets import targets
 from groundstation.comparison.tuning import contenders, store_tunings, stored_tunings, tune
 from onboard.cli.dispatch import run
+from scripts.ablations import ABLATIONS, SHIPPED, ablation_entries
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SERIES_MISSIONS = 20
 SERIES_RISE_LIMIT = 1.1
-ABLATION_STUDIES = ("fans", "memory", "moved", "payload", "calm", "newpath", "rotorpy")
-# Each undoes one departure from the paper, in the third mission.
-ABLATIONS = {
-    "no constant term": ["gp.constant_std=0"],
-    "no linear terms": ["gp.linear_std=0"],
-    "no trust factor": ["gp.trust_std=0"],
-    "the paper's forgetting": ["gp.forgetting_rule=paper"],
-    "unfiltered attitude": ["estimator.tilt_smoothing=0"],
-}
 
 Names = Annotated[list[str] | None, typer.Argument(help="Scenarios. Default: all.")]
 Seeds = Annotated[int, typer.Option(min=1, help="How many, from 1000 up.")]
@@ -80,26 +69,15 @@ def series(seeds: Seeds = 10) -> None:
     )
 
 
-def ablation(names: Names = None, seeds: Seeds = 10) -> None:
+def ablation(seeds: Seeds = 5) -> None:
     """The dual's error with each departure from the paper undone, over its shipped error."""
-    variants = {
-        name: Contender("dual", change) for name, change in {"dual": [], **ABLATIONS}.items()
-    }
-    entries = [(STUDIES[name], variants) for name in names or ABLATION_STUDIES]
-    results = run_studies(entries, reported_seeds(seeds))
-
-    def ratio(scores: Scores, variant: str) -> str:
-        return number(median(scores[variant]) / median(scores["dual"]))
-
-    rows = [[name, *(ratio(scores, name) for scores in results.values())] for name in ABLATIONS]
+    results = run_studies(ablation_entries(), reported_seeds(seeds))
+    shipped = [median(scores[SHIPPED]) for scores in results.values()]
+    rows = [["(shipped, cm)", *(number(100 * error) for error in shipped)]]
+    for name in ABLATIONS:
+        errors = [median(scores[name]) for scores in results.values()]
+        rows.append([name, *(number(a / b) for a, b in zip(errors, shipped, strict=True))])
     _section("Ablation", markdown(["error / shipped, with", *results], rows))
-
-
-def everything(seeds: Seeds = 10) -> None:
-    """All the tables."""
-    scenarios(None, seeds)
-    series(seeds)
-    ablation(None, seeds)
 
 
 def _section(title: str, text: str) -> None:
@@ -112,6 +90,5 @@ if __name__ == "__main__":
         "scenarios": "__main__:scenarios",
         "series": "__main__:series",
         "ablation": "__main__:ablation",
-        "all": "__main__:everything",
     }
-    run("scripts/results.py", __doc__, commands)
+    run("python -m scripts.results", __doc__, commands)

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -18,10 +18,9 @@ from groundstation.comparison.lessons import (
 from groundstation.comparison.scores import Score
 from groundstation.comparison.studies import Course, Study
 from groundstation.replay.variation import with_settings
-from groundstation.simulation.flight import simulate
-from models.model import Model
+from groundstation.simulation.flight import SimResult, simulate
+from groundstation.simulation.scenario import Scenario
 from onboard.cli.dispatch import stderr
-from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.flight.setup import FlightSetup
 
@@ -35,16 +34,11 @@ class Contender:
     kind: ControllerKind
     settings: Sequence[str] = ()  # such as "observer.gain=0.5"
     first_model: bool = False  # it flies on the first model, without the retraining since
+    fly: Callable[[FlightSetup, Scenario, int], SimResult] = simulate
 
 
 def reported_seeds(count: int) -> range:
     return range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + count)
-
-
-def reconfigured(study: Study, settings: Sequence[str]) -> Study:
-    """`study` with other settings for every flight, the training missions too."""
-    config = with_settings(study.course.config, settings)
-    return replace(study, course=replace(study.course, config=config))
 
 
 def run_studies(
@@ -85,15 +79,12 @@ def _run_seed(
         score = Score.of(lesson.flight)
         flown.update({(study.name, flight_name(lesson.number)): score for study, _ in entries})
     for study, contenders in entries:
-        scores: dict[tuple[Config, Model, ControllerKind], Score] = {}
         for label, contender in contenders.items():
             config = with_settings(course.config, contender.settings)
             model = models[0 if contender.first_model else -1]
-            if (key := (config, model, contender.kind)) not in scores:
-                setup = FlightSetup(config, study.mission, model, contender.kind)
-                flight = simulate(setup, study.scenario, flight_seed(seed, SCORED_MISSION))
-                scores[key] = Score.of(flight)
-            flown[study.name, label] = scores[key]
+            setup = FlightSetup(config, study.mission, model, contender.kind)
+            flight = contender.fly(setup, study.scenario, flight_seed(seed, SCORED_MISSION))
+            flown[study.name, label] = Score.of(flight)
     return flown
 
 
