@@ -13,6 +13,7 @@ import pytest
 
 from firmware_bridge.poses import PosePublisher, PoseReceiver
 from tests.commands import command_line, run
+from tests.realtime import free_port
 
 pytest.importorskip("motioncapture", reason="it has wheels for x86-64 only")
 
@@ -26,9 +27,7 @@ BODIES = "cf1(1,2,0.5,0.8,0,0,0.6);hidden(nan,nan,nan,1,0,0,0)"
 
 @pytest.fixture
 def endpoint():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    return f"tcp://127.0.0.1:{free_port()}"
 
 
 def receive(receiver, count):
