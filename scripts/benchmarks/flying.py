@@ -144,7 +144,12 @@ def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
             link.advance(world.time + 1 / setup.config.mpc.rate_hz)
             body = setup.config.mocap.body
             poses = [decode_pose(data, body, arrival) for arrival, data in world.pose_messages()]
-            step = StepInput(world.time, tuple(filter(None, poses)), 0, link.telemetry(), vehicle)
+            step = StepInput(
+                world.time,
+                poses=tuple(filter(None, poses)),
+                telemetry=link.telemetry(),
+                vehicle=vehicle,
+            )
             output = flight.step(step)
             link.send(output)
             writer.write_step(step, output, 0.0)
