@@ -1,6 +1,7 @@
 """The commands that control the service: status, watch, fly, land, stop, models and rollback."""
 
 import math
+import signal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,7 @@ def watch(
 
     if seconds is not None and math.isnan(seconds):
         raise InputError("--seconds: not a number; give one such as 10")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # to leave the terminal tidy
     with _connect(config) as client:
         last = watch_status(
             client, stderr if json else stdout, math.inf if seconds is None else seconds

@@ -54,7 +54,7 @@ class Retrainer:
         judged_path.unlink(missing_ok=True)
 
         current = self._read_model(active) if active else None
-        config = self.client.call(protocol.GetConfig(), Config)
+        config = self._read_config()
         self.say(f"training on {len(logs)} log(s), from the model {active or 'none'}")
         candidate, verdict = retrain_candidate(logs, current, config, self.folder / "cache")
         if candidate is not None:
@@ -106,6 +106,16 @@ class Retrainer:
         """Oldest first. Logs that the user added, such as imports, count as the oldest."""
         paths = [path for path in self.folder.glob("*.mcap") if path.is_file()]
         return sorted(paths, key=lambda path: (bool(SERVICE_LOG.match(path.name)), path.name))
+
+    def _read_config(self) -> Config:
+        """The gate must simulate what the Pi will fly, so a setting unknown here is an error."""
+        try:
+            return self.client.call(protocol.GetConfig(), Config)
+        except Refusal as error:
+            raise BridgeError(
+                f"the Pi's configuration cannot be read here ({error.__cause__ or error}); "
+                "install the same release of dgpmpc on both machines"
+            ) from error
 
     def _read_model(self, model: str) -> Model:
         file = self.client.call(protocol.ReadModel(model), bytes)

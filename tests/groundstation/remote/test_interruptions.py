@@ -94,6 +94,8 @@ def test_a_log_leaves_the_pi_only_when_asked_and_truly_copied(lab):
     lab.desk.mkdir()
     (lab.desk / "a.mcap").write_bytes(CONTENT[::-1])
     (lab.desk / ".a.mcap.partial").write_bytes(b"of another file")
+    (lab.data / "in-flight").mkdir()
+    log.rename(lab.data / "in-flight" / log.name)  # as a power cut leaves it
     lab.serve()
     assert "own logs" in lab.run("retrain", "--dir", log.parent, status=2)["error"]
     assert "differed" in fetch(lab, delete=True)

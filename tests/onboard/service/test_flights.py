@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+from itertools import groupby
 
 import msgspec
 import pytest
@@ -41,8 +42,9 @@ def ended(client):
 
 def assert_landed_softly(rig):
     summary = rig.stop()
-    assert len(summary["touchdowns_m_s"]) == 1
-    assert summary["touchdowns_m_s"][0] < 0.8
+    aloft = [up for up, _ in groupby(state["position"][2] > 0.1 for state in rig.truth())]
+    assert aloft == [False, True, False], "it flew once"
+    assert max(summary["touchdowns_m_s"]) < 0.8
     assert summary["firmware"] != "locked"
 
 
