@@ -42,7 +42,7 @@ class RecursiveGP:
             self.covariance = self._kept * self.covariance + self._renewed
             return
         inflated = self.covariance / self._kept
-        limit = WIND_UP_LIMIT * self._prior_variance
+        limit = WIND_UP_LIMIT * self._prior_variance + np.finfo(float).tiny  # a prior may be zero
         shrink = np.sqrt(limit / np.maximum(inflated.diagonal(axis1=1, axis2=2), limit))
         self.covariance = inflated * (shrink[:, :, None] * shrink[:, None])
 

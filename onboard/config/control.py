@@ -77,7 +77,7 @@ class EstimatorConfig(Section, frozen=True):
     jerk_noise: Positive = 2.0  # m/s^2.5
     # The measured tilt counts between these two time scales. Equal values leave it out.
     tilt_smoothing: NonNegative = 0.017
-    tilt_handover: NonNegative = 0.6
+    tilt_handover: NonNegative = 0.3
 
 
 class ObserverConfig(Section, frozen=True):

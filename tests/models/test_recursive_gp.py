@@ -77,3 +77,11 @@ def test_covariance_stays_bounded_and_positive_through_an_hour_of_hover(rule, li
     assert np.linalg.eigvalsh(gp.covariance[0]).min() > 0
     assert gp.covariance[0].diagonal().max() <= limit + 1e-9
     assert gp.mean[0] @ here == pytest.approx(0.3, abs=0.15)
+
+
+@pytest.mark.parametrize("rule", ["bounded", "paper"])
+def test_a_term_with_no_prior_variance_stays_out(rule):
+    gp = RecursiveGP(np.array([[1.0, 0.0]]), np.full(2, 0.9), rule)
+    gp.forget()
+    gp.update(np.ones((1, 2)), np.array([2.0]), np.array([1e-6]))
+    assert gp.mean[0] == pytest.approx([2.0, 0.0], abs=1e-4)
