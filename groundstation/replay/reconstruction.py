@@ -15,7 +15,7 @@ from groundstation.replay.imported import (
     smoothed_path,
     with_room_for,
 )
-from groundstation.replay.open_loop import SETTLING_TIME, matching_vehicle
+from groundstation.replay.open_loop import ATTITUDE_LOOP, SETTLING_TIME, matching_vehicle
 from groundstation.replay.step_table import StepTable
 from groundstation.replay.track import Track
 from groundstation.replay.track_io import track_of_log
@@ -149,8 +149,9 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     config = with_room_for(variation.config, [flown])
     start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
     vehicle, model = matching_vehicle(flown, variation.vehicle, start[2]), variation.model
+    preset = AIRFRAMES[track.preset].vehicle()
     if vehicle.hover_thrust * LEAST_THRUST_RESERVE > MAX_THRUST:
-        scale = AIRFRAMES[track.preset].vehicle().thrust_scale
+        scale = preset.thrust_scale
         notes.append(
             f"the logged vehicle hovers at {vehicle.hover_thrust:.0%} thrust and a radio setpoint "
             f"ends at {MAX_THRUST:.0%}, which is too little reserve; it flies with the thrust of "
@@ -167,6 +168,14 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
+    disturbance = recover(flown, vehicle, start[2], mission_start)
+    if vehicle.attitude_lag + vehicle.delay < preset.attitude_lag:
+        # Such as the Lee controller's. Setpoints that step at 10 Hz would saturate its motors.
+        notes.append(
+            "the logged attitude loop is quicker than the firmware's PID, which dgpmpc flies with; "
+            "the preset's is used here"
+        )
+        vehicle = structs.replace(vehicle, **{key: getattr(preset, key) for key in ATTITUDE_LOOP})
     scored = (EASE_DURATION, path.duration)
     within = (flown.t - mission_start >= scored[0]) & (flown.t - mission_start <= scored[1])
     error = np.empty((0, 3)) if flown.reference is None else flown.position - flown.reference
@@ -174,7 +183,7 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         FlightSetup(config, mission, model, variation.controller),
         vehicle,
         _scenario(flown, vehicle, start, _mocap(flown, config.mocap.latency_s, 0.0)),
-        recover(flown, vehicle, start[2], mission_start),
+        disturbance,
         error[within[: len(error)]],
         scored,
         tuple(notes),

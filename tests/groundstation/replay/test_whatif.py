@@ -121,6 +121,14 @@ def test_a_real_flight_without_a_reference_flies_again(shared, tmp_path):
     assert any("too little reserve" in note for note in found.notes)
 
 
+def test_a_flight_under_the_lee_controller_flies_again_under_the_pid(shared, tmp_path):
+    source = next((shared / "data/imrclab-usd").rglob("log202"))
+    write_imported(import_flight([source]), tmp_path / "lee.mcap")
+    found = rebuild(tmp_path / "lee.mcap")
+    assert any("attitude loop is quicker" in note for note in found.notes)
+    assert fly_again(found).flight.outcome == "completed"
+
+
 def test_a_flight_that_never_began_is_refused():
     with pytest.raises(InputError, match=r"refused\.mcap.*never got under way"):
         rebuild(refused_flight()[0])
