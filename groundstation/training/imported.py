@@ -16,6 +16,7 @@ IMPORTED_GP = GpConfig(
     inputs=("position", "velocity", "attitude", "thrust"),
     noise_std=0.2,
     jump_sigmas=1e3,
+    spike_share=0.22,
     constant_std=0.27,
     local_std=0.07,
     linear_std=0.1,

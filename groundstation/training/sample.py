@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from groundstation.training.pieces import Piece
+from groundstation.training.stretches import Rows
+from models.arrays import Array, Mask
 
 MAX_PIECES = 72
 NEWEST_PIECES = 12
 MAX_COVERING_PIECES = 40
 CELL_SIZE = 0.5
+PASSES = 4  # through each cell, as far as they fit: one alone would keep its gusts for ever
 
 
 def bounded_sample(pieces: Sequence[Piece]) -> list[Piece]:
@@ -20,29 +23,39 @@ def bounded_sample(pieces: Sequence[Piece]) -> list[Piece]:
     if len(pieces) <= MAX_PIECES:
         return list(pieces)
     places = np.array([piece.places for piece in pieces])
-    chosen = np.arange(len(pieces)) >= len(pieces) - NEWEST_PIECES
+    newest = np.arange(len(pieces)) >= len(pieces) - NEWEST_PIECES
     size = CELL_SIZE
-    while len(covering := _covering(np.floor(places / size), chosen)) > MAX_COVERING_PIECES:
+    while True:
+        cells, chosen = _cells(places, size), newest.copy()
+        if _cover(cells, chosen, passes=1):
+            break
         size *= 1.25
-    chosen[covering] = True
+    for passes in range(2, PASSES + 1):
+        _cover(cells, chosen, passes)
     rest = np.flatnonzero(~chosen)
     chosen[rest[np.linspace(0, len(rest) - 1, MAX_PIECES - chosen.sum()).astype(int)]] = True
     return [piece for piece, kept in zip(pieces, chosen, strict=True) if kept]
 
 
-def _covering(cells: np.ndarray, chosen: np.ndarray) -> list[int]:
-    """Pieces for the cells that `chosen` misses: each time the newest of those that add most.
+def _cells(places: Array, size: float) -> Rows:
+    """The number of each cell that a piece visits, from 1 up, with 0 in place of repeats."""
+    corners = ((places - places.min(axis=(0, 1))) // size).astype(np.intp)
+    flat = np.ravel_multi_index(tuple(corners.T), corners.max(axis=(0, 1)) + 1).T
+    cells = np.sort(1 + np.unique(flat, return_inverse=True)[1].reshape(flat.shape), axis=1)
+    return cells * (np.diff(cells, axis=1, prepend=0) > 0)
 
-    It gives up one past `MAX_COVERING_PIECES`.
+
+def _cover(cells: Rows, chosen: Mask, passes: int) -> bool:
+    """Add to `chosen` the newest of the pieces that help most, until each cell has its `passes`.
+
+    False if the room for them ran out first.
     """
-    _, numbers = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)
-    visits = np.sort(numbers.reshape(cells.shape[:2]), axis=1)
-    distinct = np.diff(visits, axis=1, prepend=-1) > 0
-    missing = np.ones(numbers.max() + 1, bool)
-    missing[visits[chosen]] = False
-    covering: list[int] = []
-    while missing.any() and len(covering) <= MAX_COVERING_PIECES:
-        added = (missing[visits] & distinct).sum(axis=1)
-        covering.append(len(added) - 1 - int(added[::-1].argmax()))
-        missing[visits[covering[-1]]] = False
-    return covering
+    while True:
+        short = np.bincount(cells[chosen].ravel(), minlength=cells.max() + 1) < passes
+        short[0] = False
+        added = short[cells].sum(axis=1) * ~chosen
+        if not added.any():
+            return True
+        if chosen.sum() >= NEWEST_PIECES + MAX_COVERING_PIECES:
+            return False
+        chosen[len(added) - 1 - added[::-1].argmax()] = True
