@@ -75,7 +75,7 @@ class CollapsedBound:
 
     def __init__(self, inputs: Array, targets: Array, offset: Array, noise_shape: Array) -> None:
         runs, length, _ = inputs.shape
-        precision = np.linalg.inv(noise_shape)
+        precision = np.linalg.inv(noise_shape).astype(np.float64)
         step = max(BLOCK_ROWS // length, 1)
         self._blocks = [
             _Block(inputs[start : start + step], targets[start : start + step] - offset, precision)
