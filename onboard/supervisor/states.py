@@ -129,7 +129,9 @@ class Supervisor:
                     return
 
     def _latch(self, event: Event) -> None:
-        self.cause = self.cause or event
+        # A request to land explains less than whatever then cuts that landing short.
+        if self.cause is None or self.cause.name == C.LAND_REQUESTED:
+            self.cause = event
         if event.name == C.STOP_REQUESTED:
             self._verdict = "stopped"
         else:

@@ -66,7 +66,7 @@ def test_no_sequence_of_conditions_undoes_a_reaction(history):
         supervisor.update(t, dict.fromkeys(conditions, "why"))
         if state is State.OFF:
             assert (supervisor.state, supervisor.outcome) == (State.OFF, outcome)
-        if cause is not None:
+        if cause is not None and cause.name != Condition.LAND_REQUESTED:
             assert supervisor.cause == cause
         if supervisor.cause is not None:
             assert supervisor.state in COMING_DOWN
@@ -86,6 +86,15 @@ def test_a_fault_in_the_planned_landing_counts_only_if_it_changes_the_landing(la
     for t, condition in enumerate([*WAY_UP, late, Condition.TOUCHED_DOWN]):
         supervisor.update(t, {condition: "why"})
     assert supervisor.outcome == outcome
+
+
+def test_a_stop_during_a_requested_landing_is_the_cause():
+    supervisor = Supervisor()
+    for t, condition in enumerate(
+        [*WAY_UP[:4], Condition.LAND_REQUESTED, Condition.STOP_REQUESTED]
+    ):
+        supervisor.update(t, {condition: "why"})
+    assert (supervisor.outcome, supervisor.cause.name) == ("stopped", "stop_requested")
 
 
 def test_a_lasting_condition_is_reported_once_with_cause_and_cure():
