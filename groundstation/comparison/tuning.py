@@ -44,9 +44,7 @@ def stored_tunings() -> dict[str, Tuning]:
 
 def store_tunings(tunings: Mapping[str, Tuning]) -> None:
     """Replace the stored values of the studies in `tunings`."""
-    lines = [
-        "# The observer's gain and the online GP's forgetting. Made by: python -m scripts.results tune"
-    ]
+    lines = ["# The observer's gain and the online GP's λ. Made by: python -m scripts.results tune"]
     for name, tuning in {**stored_tunings(), **tunings}.items():
         pairs = ", ".join(f"{kind} = {value}" for kind, value in tuning.items())
         lines.append(f"{name} = {{ {pairs} }}")
