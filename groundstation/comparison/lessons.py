@@ -66,7 +66,6 @@ def lessons(
             inducing=course.inducing,
             inputs=course.config.gp.inputs,
             estimator=course.config.estimator,
-            estimator=course.config.estimator,
         )
         model = training.model
         yield Lesson(number, flight, log, training)
