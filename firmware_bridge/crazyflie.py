@@ -124,8 +124,7 @@ class Connection:
 
 def connect(uri: str, pulse: Callable[[], None]) -> Connection:
     """An open connection, or a BridgeError with the cause."""
-    if not cflib.crtp.CLASSES:
-        cflib.crtp.init_drivers()
+    load_drivers()
     toc_cache = _toc_cache()
     give_up = time.monotonic() + RETRY_TIME
     while True:
@@ -144,6 +143,11 @@ def connect(uri: str, pulse: Callable[[], None]) -> Connection:
             elif time.monotonic() > give_up:
                 raise
         time.sleep(0.25)
+
+
+def load_drivers() -> None:
+    if not cflib.crtp.CLASSES:
+        cflib.crtp.init_drivers()
 
 
 def _toc_cache() -> Path | None:

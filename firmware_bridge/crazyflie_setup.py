@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Mapping
 
 from cflib.crazyflie.log import LogConfig
 from cflib.crazyflie.toc import Toc
-from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
+from cflib.crtp.crtpstack import CRTPPort
 
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.messages import Telemetry, VehicleInfo
 from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
 from firmware_bridge.units import from_degrees, pitch_from_firmware
+from firmware_bridge.version_port import FIRMWARE_TAG, MODEL_NAME, answer_in, question_packet
 
 # Under these a setpoint means roll and pitch angles, a yaw rate and a plain thrust.
 FLIGHT_PARAMETERS = {
@@ -39,8 +40,6 @@ TELEMETRY_VARIABLES = {
 NEEDED_TELEMETRY = ("supervisor", "battery")
 TELEMETRY_PERIOD_MS = 100
 
-VERSION_CHANNEL = 1
-FIRMWARE_TAG, MODEL_NAME = 1, 2
 IDENTITY_TIMEOUT = 0.5
 FIRMWARE_CURE = "flash a Bitcraze release with `dgpmpc-onboard flash`"
 
@@ -110,20 +109,11 @@ def _has(toc: Toc, name: str) -> bool:
 
 
 def _identity(connection: Connection) -> tuple[str, str]:
-    """The firmware's tag and the model's name, empty if not told. cflib has no call for them."""
+    """The firmware's tag and the model's name, empty if not told."""
     answers: dict[int, str] = {}
-
-    def on_packet(packet: CRTPPacket) -> None:
-        if packet.channel == VERSION_CHANNEL and packet.data:
-            text = bytes(packet.data[1:]).split(b"\0")[0].decode("ascii", "ignore")
-            answers[packet.data[0]] = "".join(filter(str.isprintable, text))
-
-    connection.cf.add_port_callback(CRTPPort.PLATFORM, on_packet)
+    connection.cf.add_port_callback(CRTPPort.PLATFORM, lambda got: answers.update(answer_in(got)))
     for question in (FIRMWARE_TAG, MODEL_NAME):
-        packet = CRTPPacket()
-        packet.set_header(CRTPPort.PLATFORM, VERSION_CHANNEL)
-        packet.data = (question,)
-        connection.cf.send_packet(packet)
+        connection.cf.send_packet(question_packet(question))
     connection.wait(lambda: MODEL_NAME in answers, IDENTITY_TIMEOUT)
     return answers.get(FIRMWARE_TAG, ""), answers.get(MODEL_NAME, "")
 

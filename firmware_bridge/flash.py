@@ -15,17 +15,17 @@ from typing import Any
 import cflib.crtp
 from cflib.bootloader import Bootloader, Target
 from cflib.bootloader.boottypes import BootVersion, TargetTypes
-from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
 
+from firmware_bridge.crazyflie import load_drivers
 from firmware_bridge.errors import BridgeError, BridgeInputError
 from firmware_bridge.flash_image import BOARD, SOFT_DEVICE, Firmware
+from firmware_bridge.version_port import FIRMWARE_TAG, MODEL_NAME, answer_in, question_packet
 
 ANSWER_DEADLINE = 5.0
 REBOOT_DEADLINE = 20.0  # an AI deck holds the boot back by 5 s
 # The longest that a sound flash is silent: the radio restarts into a new bootloader.
 STALL_DEADLINE = 45.0
 RESEND_PERIOD = 0.2
-VERSION_CHANNEL, GET_TAG, GET_MODEL_NAME = 1, 1, 2
 FIRST_PAGE_AFTER = {"sd-s110": 88, "sd-s130": 108}  # of the nRF51, by soft device
 COLD_BOOT = (
     "switch the Crazyflie off, hold its power button for 3 s until the blue lights blink, "
@@ -51,7 +51,7 @@ class Identity:
 
 def identify(uri: str, deadline: float = ANSWER_DEADLINE) -> Identity | None:
     """Ask over a bare link, which needs no TOC and sends no setpoint. None if nothing answers."""
-    _load_drivers()
+    load_drivers()
     try:
         link = cflib.crtp.get_link_driver(uri, None, lambda _: None)
     except Exception as error:  # cflib raises plain Exception
@@ -63,20 +63,17 @@ def identify(uri: str, deadline: float = ANSWER_DEADLINE) -> Identity | None:
     answers: dict[int, str] = {}
     give_up, resend = time.monotonic() + deadline, 0.0
     try:
-        while (missing := {GET_TAG, GET_MODEL_NAME} - set(answers)) and time.monotonic() < give_up:
+        while (missing := {FIRMWARE_TAG, MODEL_NAME} - {*answers}) and time.monotonic() < give_up:
             if time.monotonic() >= resend:
-                question = CRTPPacket(CRTPPort.PLATFORM << 4 | VERSION_CHANNEL, [min(missing)])
-                link.send_packet(question)
+                link.send_packet(question_packet(min(missing)))
                 resend = time.monotonic() + RESEND_PERIOD
             packet = link.receive_packet(RESEND_PERIOD)
-            if packet and (packet.port, packet.channel) == (CRTPPort.PLATFORM, VERSION_CHANNEL):
-                text = bytes(packet.data[1:]).split(b"\0")[0].decode("ascii", "replace")
-                if packet.data and packet.data[0] in missing:
-                    answers[packet.data[0]] = "".join(filter(str.isprintable, text))
-                    resend = 0.0
+            if packet and missing & (answer := answer_in(packet)).keys():
+                answers |= answer
+                resend = 0.0
     finally:
         link.close()
-    return None if missing else Identity(answers[GET_MODEL_NAME], answers[GET_TAG])
+    return None if missing else Identity(answers[MODEL_NAME], answers[FIRMWARE_TAG])
 
 
 def write_firmware(uri: str, firmware: Firmware, cold: bool, progress: Progress) -> None:
@@ -85,7 +82,7 @@ def write_firmware(uri: str, firmware: Firmware, cold: bool, progress: Progress)
     cflib runs in a thread that is abandoned if it stalls: once the vehicle is gone, it waits 2 s
     for each packet of the image.
     """
-    _load_drivers()
+    load_drivers()
     news: queue.Queue[tuple[str, int] | Exception | None] = queue.Queue()
 
     def work() -> None:
@@ -206,11 +203,6 @@ def _release_number(text: str) -> str | None:
     """2025.12.1 from a tag or a release's name. Nightly builds are named by commit instead."""
     match = re.match(r"\d{4}(\.\d+)+", text)
     return match[0] if match else None
-
-
-def _load_drivers() -> None:
-    if not cflib.crtp.CLASSES:
-        cflib.crtp.init_drivers()
 
 
 def _no_radio(uri: str, error: Exception) -> str:

@@ -9,6 +9,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import numpy as np
+
 from tests.commands import command_line
 
 HOVER = 'kind = "hover"\nposition = [0.0, 0.0, {height}]\nduration_s = {seconds}\n'
@@ -79,6 +81,14 @@ class Rig:
     def truth(self):
         """Every true state so far. `t` is on the clock of time.monotonic and of flight logs."""
         return [json.loads(line) for line in self._truth_path.read_text().split("\n")[:-1]]
+
+    def true_error(self, log):
+        """RMS distance from the plant to the reference, over the mission of a log that was read."""
+        outputs = [step.output for step in log.steps if step.output.phase == "mission"]
+        times, path = zip(*((state["t"], state["position"]) for state in self.truth()), strict=True)
+        flown = [np.interp([o.t for o in outputs], times, axis) for axis in np.transpose(path)]
+        errors = np.transpose(flown) - [output.reference for output in outputs]
+        return np.sqrt((errors**2).sum(axis=1).mean())
 
     def latest(self):
         with self._truth_path.open("rb") as file:

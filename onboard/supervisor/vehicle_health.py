@@ -2,11 +2,11 @@
 
 import math
 
+from firmware_bridge.failsafe import TELEMETRY_TIMEOUT
 from firmware_bridge.messages import Telemetry, VehicleInfo
 from onboard.flight.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 
-TELEMETRY_TIMEOUT = 1.0
 LOW_VOLTAGE_TIME = 1.0  # a burst of thrust sags the battery for less
 
 

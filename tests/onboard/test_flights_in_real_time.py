@@ -3,26 +3,12 @@
 import numpy as np
 import pytest
 
-from groundstation.replay.track_io import interpolate
 from onboard.log.reader import read_log
 from tests.commands import run_json
 from tests.realtime import Lab, side_by_side
 
 pytestmark = pytest.mark.realtime
 CIRCLE = 'kind = "circle"\ncenter = [0.0, 0.0, 1.0]\nradius = 0.7\nperiod_s = 5.0\nlaps = {}'
-
-
-def true_error(rig, log):
-    """RMS distance from the plant to the reference, over the mission."""
-    outputs = [step.output for step in read_log(log).steps if step.output.phase == "mission"]
-    truth = rig.truth()
-    positions = interpolate(
-        np.array([output.t for output in outputs]),
-        np.array([state["t"] for state in truth]),
-        np.array([state["position"] for state in truth]),
-    )
-    errors = positions - [output.reference for output in outputs]
-    return np.sqrt((errors**2).sum(axis=1).mean())
 
 
 def assert_sound_ending(rig):
@@ -41,7 +27,7 @@ def fly_retrain_and_fly_again(folder):
         assert run_json("dgpmpc", "train", folder / "first.mcap", "--out", model)["samples"] > 50
         second = lab.start_flight(mission, "--model", model, log="second.mcap").result()
         for log in (folder / "first.mcap", folder / "second.mcap"):
-            assert true_error(rig, log) < 0.05
+            assert rig.true_error(read_log(log)) < 0.05
             assert run_json("dgpmpc", "replay", log)["max_command_diff"] <= 1e-9
         assert_sound_ending(rig)
 
@@ -56,7 +42,7 @@ def rotorpy_is_flown_from_the_preset(folder):
     with Lab(folder) as lab:
         rig = lab.start_rig("--scenario", "rotorpy", "--seed", 1000)
         lab.start_flight(lab.write("circle.toml", CIRCLE.format(1))).result()
-        assert true_error(rig, folder / "flight.mcap") < 0.05
+        assert rig.true_error(read_log(folder / "flight.mcap")) < 0.05
         assert_sound_ending(rig)
 
 
@@ -65,7 +51,7 @@ def a_brushless_on_protocol_10_flies_at_50_hz_facing_y_on_the_kalman_filter(fold
         scenario = "[start]\nposition = [0.5, -0.5, 0.0]\nheading_rad = 1.5708"
         rig = lab.start_rig("--protocol", 10, scenario=scenario)
         lab.start_flight(lab.write("circle.toml", CIRCLE.format(1))).result()
-        assert true_error(rig, folder / "flight.mcap") < 0.05
+        assert rig.true_error(read_log(folder / "flight.mcap")) < 0.05
         times = [step.input.t for step in read_log(folder / "flight.mcap").steps]
         assert np.median(np.diff(times)) == pytest.approx(0.02, abs=0.002)
         assert rig.latest()["firmware"] == "disarmed"
@@ -81,7 +67,8 @@ def the_rig_plays_the_disturbance_of_a_logged_flight(folder):
         assert flown["rmse_m"] > 0.03
         rig = lab.start_rig("--replay", logged)
         lab.start_flight(mission, "--controller", "nominal").result()
-        assert true_error(rig, folder / "flight.mcap") == pytest.approx(flown["rmse_m"], rel=0.25)
+        error = rig.true_error(read_log(folder / "flight.mcap"))
+        assert error == pytest.approx(flown["rmse_m"], rel=0.25)
 
 
 def a_tilt_by_hand_finds_a_turned_rigid_body(folder):

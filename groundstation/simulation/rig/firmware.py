@@ -55,7 +55,6 @@ class Firmware:
     ) -> None:
         self.supervisor = FirmwareSupervisor(auto_arm=not airframe.brushless)
         self.parameters = ParameterPort(parameters)
-        self.positions_received = 0
         self._log = LogPort(log_variables)
         self._protocol = protocol
         self._model_name = "Crazyflie 2.1" + " Brushless" * airframe.brushless
@@ -113,8 +112,6 @@ class Firmware:
             self.supervisor.receive_setpoint(MOTORS_OFF)
         elif (port, channel, data[0]) == (GENERIC_SETPOINT, 1, 0):
             self.supervisor.notify_setpoint_stop()
-        elif (port, channel) == (LOCALIZATION, 0):
-            self.positions_received += 1
         elif (port, channel) == (PLATFORM, 0) and data[0] in (ARM, RECOVER):
             return data[:1] + self._supervisor_command(data)
         elif (port, channel) == (LOCALIZATION, 1) and data[0] in (

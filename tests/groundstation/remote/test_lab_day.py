@@ -2,7 +2,6 @@
 
 import signal
 
-import numpy as np
 import pytest
 
 from onboard.log.reader import read_log
@@ -21,14 +20,6 @@ position = [0.6, 2.0, 1.0]
 direction = [0.0, -1.0, 0.0]
 speed = 4.7
 """
-
-
-def true_error(log, truth):
-    steps = [step.output for step in log.steps if step.output.phase == "mission"]
-    times = [state["t"] for state in truth]
-    path = np.array([state["position"] for state in truth])
-    flown = np.column_stack([np.interp([step.t for step in steps], times, axis) for axis in path.T])
-    return np.sqrt(((flown - [step.reference for step in steps]) ** 2).sum(axis=1).mean())
 
 
 @pytest.mark.realtime
@@ -60,7 +51,7 @@ def test_fly_retrain_promote_fly_better_roll_back(tmp_path):
         assert (second["outcome"], second["model"]) == ("completed", model)
 
         logs = [read_log(lab.desk / first.log), read_log(lab.data / "logs" / second["log"])]
-        before, after = (true_error(log, rig.truth()) for log in logs)
+        before, after = map(rig.true_error, logs)
         assert after < 0.8 * before
         assert second["rmse_m"] == pytest.approx(after, abs=0.01)
 
