@@ -4,6 +4,7 @@ import errno
 import os
 import threading
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -20,6 +21,7 @@ from onboard.log.format import Quaternion, Step, Truth
 
 QUEUE_STEPS = 1200  # two minutes at 10 Hz, in under 10 MB
 RETRY_S = 0.2
+SYNC_INTERVAL_S = 2.0
 CLOSE_TIMEOUT_S = 3.0
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
@@ -63,6 +65,7 @@ class FlightLogWriter:
         if source == "flight":
             self._thread = threading.Thread(target=self._run, name="flight log", daemon=True)
             self._thread.start()
+            threading.Thread(target=self._keep_synced, name="flight log sync", daemon=True).start()
 
     def write_step(
         self,
@@ -107,6 +110,11 @@ class FlightLogWriter:
                 self._closing.wait(RETRY_S)
         self._finish()
 
+    def _keep_synced(self) -> None:
+        """Against a power cut. An SD card can take seconds to sync, so writing must not wait."""
+        while not self._closing.wait(SYNC_INTERVAL_S):
+            self._file.sync()
+
     def _drain(self) -> bool:
         """Write until the queue is empty (True) or the disk fails (False)."""
         while self._file.append(self._encoder.pending):
@@ -150,6 +158,13 @@ class _Appender:
         except OSError as error:
             self.error = error.strerror
         return not pending
+
+    def sync(self) -> None:
+        """Safe in any thread, by a descriptor of its own. `close` meets and reports any error."""
+        if self._descriptor is not None and not self._stream:
+            with suppress(OSError), self.path.open("rb", buffering=0) as file:
+                os.fsync(file)
+                sync_directory(self.path.parent)
 
     def close(self) -> bool:
         if self._descriptor is None:

@@ -12,6 +12,7 @@ from onboard.log import writer as writer_module
 from onboard.log.reader import decode_log, read_log
 from onboard.log.writer import FlightLogWriter
 from tests.made_up_logs import SETUP, made_up_step
+from tests.realtime import wait_for
 
 PROLOGUE = """
 import resource, sys, time
@@ -102,6 +103,23 @@ def test_a_stalled_disk_blocks_neither_steps_nor_closing(tmp_path, monkeypatch):
     write_steps(writer, range(writer_module.QUEUE_STEPS + 50))
     assert "steps were lost (the disk was too slow)" in writer.close()
     assert len(decode_log(pipe.read_bytes(), pipe).steps) == writer_module.QUEUE_STEPS
+
+
+def test_the_log_is_synced_in_flight_and_a_slow_sync_holds_no_step_back(tmp_path, monkeypatch):
+    path, synced, disk_answers = tmp_path / "flight.mcap", [], threading.Event()
+
+    def slow_sync(file):
+        synced.append(os.fstat(file if isinstance(file, int) else file.fileno()).st_ino)
+        disk_answers.wait(60)
+
+    monkeypatch.setattr(writer_module, "SYNC_INTERVAL_S", 0.01)
+    monkeypatch.setattr(os, "fsync", slow_sync)
+    writer = FlightLogWriter(path, SETUP, "flight")
+    wait_for(lambda: path.stat().st_ino in synced)
+    write_steps(writer, range(20))
+    wait_for(lambda: path.read_bytes().count(b'"step_seconds":0.001') == 20)
+    disk_answers.set()
+    assert writer.close() is None
 
 
 def test_steps_dropped_by_a_slow_disk_leave_a_known_gap(tmp_path, monkeypatch):
