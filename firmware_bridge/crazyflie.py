@@ -17,6 +17,7 @@ from pathlib import Path
 import cflib.crtp
 from cflib.crazyflie import Crazyflie
 from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
+from cflib.crtp.radiodriver import set_retries_before_disconnect
 
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.messages import MOTORS_OFF, Command
@@ -27,6 +28,9 @@ RETRY_TIME = 3.0  # a Crazyflie that is still booting gets this long
 HANDSHAKE_TIMEOUT = 40.0  # while answers keep coming: a first download of the tables is slow
 WAIT_SLICE = 0.01
 RADIO_DRAIN_TIME = 0.05
+# By default cflib gives the radio up for good after 100 lost packets, a fraction of a second,
+# although the firmware flies on for 2 s. With this many, the deadlines in seconds decide.
+LOST_PACKETS_ALLOWED = 100_000
 LOG_DATA_CHANNEL = 2
 HANDSHAKE_PORTS = (CRTPPort.PARAM, CRTPPort.MEM, CRTPPort.LOGGING, CRTPPort.PLATFORM)
 
@@ -63,6 +67,8 @@ class Connection:
         self.cf.packet_received.remove_callback(self._on_handshake_packet)
         # cflib's ping thread deadlocks with a failed send, and costs ten wake-ups a second.
         self.cf.link_statistics.stop()
+        # Only now: until here, giving up soon is what frees the radio for the next attempt.
+        set_retries_before_disconnect(LOST_PACKETS_ALLOWED)
 
     def wait(self, done: Callable[[], bool], timeout: float = ANSWER_TIMEOUT) -> bool:
         """Whether `done` came true in time. Raises if the link fails meanwhile."""

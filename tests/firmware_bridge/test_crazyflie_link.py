@@ -3,9 +3,12 @@
 import math
 import struct
 import time
+from queue import Queue
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cflib.crtp.radiodriver import _RadioDriverThread
 
 from firmware_bridge import crazyflie, crazyflie_kalman, sender
 from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe, PoseFrame
@@ -213,6 +216,26 @@ def test_a_handshake_that_stops_halfway_ends_in_an_error(link, monkeypatch):
     monkeypatch.setattr(crazyflie, "RETRY_TIME", 0.3)
     radio, _ = link(CrazyflieOnPort(ignore=lambda packet: packet[0] == 0x2D))
     assert "stopped answering" in radio.link_error()
+
+
+def test_a_short_dropout_does_not_make_cflib_give_the_radio_up(link):
+    """cflib's own radio thread, on a dongle that loses 2000 packets in a row: about two seconds."""
+    link()
+    acknowledged = iter([True] * 20 + [False] * 2000)
+    received, errors = Queue(), []
+
+    def send_packet(_packet):
+        ack = next(acknowledged, None)
+        return SimpleNamespace(ack=ack is not False, data=b"\x0cback" * (ack is None), retry=0)
+
+    dongle = SimpleNamespace(send_packet=send_packet)
+    thread = _RadioDriverThread(dongle, received, Queue(), None, errors.append, dongle, 1000)
+    thread.start()
+    try:
+        assert received.get(timeout=30).data == b"back"
+    finally:
+        thread.stop()
+    assert errors == []
 
 
 def test_the_kalman_filter_is_reset_to_the_pose_and_fed_without_the_jumps(link, monkeypatch):
