@@ -136,7 +136,7 @@ class Ending(Struct, frozen=True):
     cause: str = ""
     cure: str = ""
     rmse_m: float | None = None
-    bad_input: bool = False  # the mission or the model was at fault
+    bad_input: bool = False  # the mission was at fault
     warning: str | None = None
 
 
