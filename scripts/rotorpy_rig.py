@@ -19,8 +19,7 @@ from groundstation.comparison.lessons import SCORED_MISSION, flight_name, flight
 from groundstation.comparison.studies import FIGURE_EIGHT
 from groundstation.comparison.tables import flights_table
 from groundstation.comparison.tuning import stored_tunings
-from groundstation.replay.track_io import interpolate
-from groundstation.simulation.flight import rms
+from models.signals import interpolate, rms
 from onboard.log.reader import read_log
 
 DESK = str(Path(sys.executable).with_name("dgpmpc"))

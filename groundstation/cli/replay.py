@@ -31,7 +31,7 @@ def replay(
     Example: dgpmpc replay flight.mcap --set mpc.horizon=15
     """
     from groundstation.replay.rerun import CHANNELS, replay_log
-    from groundstation.replay.step_table import rms
+    from groundstation.replay.step_table import rms_of_known
     from groundstation.replay.variation import vary
     from groundstation.reports.export import step_columns, write_csv
     from onboard.log.reader import read_log
@@ -58,8 +58,8 @@ def replay(
         "rms_command_diff": dict(
             zip(CHANNELS, np.sqrt((result.differences**2).mean(axis=0)).tolist(), strict=True)
         ),
-        "residual_rms": rms(table.residual),
-        "unpredicted_rms": rms(table.residual - table.long_mean - table.short_mean),
+        "residual_rms": rms_of_known(table.residual),
+        "unpredicted_rms": rms_of_known(table.residual - table.long_mean - table.short_mean),
         "warnings": warnings,
     }
     for warning in warnings:

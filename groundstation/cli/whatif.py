@@ -28,7 +28,7 @@ def whatif(
     """
     from groundstation.replay.mission_file import write_mission
     from groundstation.replay.reconstruction import reconstruct
-    from groundstation.replay.step_table import rms
+    from groundstation.replay.step_table import rms_of_known
     from groundstation.replay.variation import vary
     from groundstation.replay.whatif import fly_again
     from onboard.log.reader import read_log
@@ -40,7 +40,7 @@ def whatif(
         write_mission(rebuilt.setup.mission, save_mission)
     result = fly_again(rebuilt, log)
     flight, disturbance = result.flight, rebuilt.disturbance
-    by_place, by_time = disturbance.field_rms, rms(disturbance.series) or 0.0
+    by_place, by_time = disturbance.field_rms, rms_of_known(disturbance.series) or 0.0
     warnings = [*flight_log.warnings, *rebuilt.notes, *filter(None, [flight.log_loss])]
     for warning in warnings:
         stderr.print(f"note: {printable(warning)}")

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from groundstation.comparison.studies import Study, Window
-from groundstation.simulation.flight import SimResult, rms
+from groundstation.simulation.flight import SimResult
 from models.arrays import Array
+from models.signals import rms
 from onboard.control.diagnostics import Diagnostics
 
 RECOVERED_M = 0.02

@@ -3,9 +3,9 @@
 import numpy as np
 
 from groundstation.importers.recording import Recording
-from groundstation.importers.series import Series, rate_of, stretches, widened
-from groundstation.replay.track_io import interpolate
+from groundstation.importers.series import Series, rate_of, widened
 from models.arrays import Array, Mask
+from models.signals import interpolate, stretches
 from models.vehicle import GRAVITY
 
 GROUND_CLEARANCE = 0.15  # clear of the ground effect

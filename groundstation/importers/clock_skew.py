@@ -6,8 +6,9 @@ import numpy as np
 
 from groundstation.importers.conventions import CLEAR_CORRELATION, NO_CORRELATION
 from groundstation.importers.recording import FILTER_REACH, Recording
-from groundstation.importers.series import Series, correlation, rate_of, size, variation
+from groundstation.importers.series import Series, correlation, rate_of, variation
 from models.arrays import Array, Mask
+from models.signals import rms
 
 STEADY_SKEW = 0.05  # over a whole flight, sound recordings are within 25 ms
 PASSING_SKEW = 0.1  # within a window, the radio's queue alone makes up to 90 ms
@@ -61,7 +62,7 @@ def _describe(skew: float) -> str:
 
 def _lag_behind(onboard: Series, t: Array, rates: Array) -> float | None:
     """The lag at which the two agree best, if the vehicle turns enough and they then agree."""
-    if t[-1] - t[0] < WINDOW / 3 or size(rates) < CLEAR_TURN_RATE:
+    if t[-1] - t[0] < WINDOW / 3 or rms(rates) < CLEAR_TURN_RATE:
         return None
     first, last = np.searchsorted(onboard.t, [t[0] + LAGS[0], t[-1] + LAGS[-1]])
     near = slice(max(first - 1, 0), last + 1)
@@ -80,7 +81,7 @@ def unfollowed_commands(flight: Recording, flying: Mask) -> str | None:
     """Why the commands cannot be what the attitude followed, if so."""
     asked = variation(flight.t, flight.filtered(flight.command[:, :2]), flying)
     done = variation(flight.t, flight.filtered(flight.angles[:, :2]), flying)
-    if size(done) < CLEAR_TILT or size(asked) < 1e-9:
+    if rms(done) < CLEAR_TILT or rms(asked) < 1e-9:
         return None
     t = flight.t[flying]
     fits = _fits(Series(t, asked), t, done, samples=2000)

@@ -12,9 +12,10 @@ import numpy as np
 
 from groundstation.importers.mapping import METRES_PER, RADIANS_PER, thrust_shares_per
 from groundstation.importers.recording import Recording
-from groundstation.importers.series import Series, correlation, size, variation
+from groundstation.importers.series import Series, correlation, variation
 from models.arrays import Array, Mask
 from models.errors import InputError
+from models.signals import rms
 from models.vehicle import GRAVITY, Airframe
 
 # Wind and noise move a ratio of sizes by a few times, a wrong unit by 57 times or more.
@@ -31,8 +32,8 @@ def correct_pose_units(flight: Recording, flying: Mask, warnings: list[str]) -> 
     """Choose the units of length and angle under which acceleration ≈ g·tilt."""
     is_euler = flight.attitude.shape[1] == 3
     tilt = flight.attitude[:, :2] if is_euler else flight.thrust_axis[:, :2]
-    felt = size(variation(flight.t, flight.acceleration[:, :2], flying))
-    explained = GRAVITY * size(variation(flight.t, flight.filtered(tilt), flying))
+    felt = rms(variation(flight.t, flight.acceleration[:, :2], flying))
+    explained = GRAVITY * rms(variation(flight.t, flight.filtered(tilt), flying))
     stated = flight.units.length, flight.units.attitude
     if min(felt, explained) < 1e-9:
         return flight
@@ -101,12 +102,12 @@ def correct_commands(flight: Recording, flying: Mask, warnings: list[str]) -> Re
     earlier = flight.commands.held_at(flight.t - USUAL_RESPONSE)[:, :2]
     asked = variation(flight.t, flight.filtered(earlier), flying)
     done = variation(flight.t, flight.filtered(flight.angles[:, :2]), flying)
-    if min(size(asked), size(done)) < 1e-9:
+    if min(rms(asked), rms(done)) < 1e-9:
         return flight
     factors = np.ones(3)
     stated = flight.units.command
     other = next(unit for unit in RADIANS_PER if unit != stated)
-    change, ratio = RADIANS_PER[other] / RADIANS_PER[stated], size(asked) / size(done)
+    change, ratio = RADIANS_PER[other] / RADIANS_PER[stated], rms(asked) / rms(done)
     if abs(math.log(ratio * change)) < RIGHT_RATIO:
         warnings.append(_unit_warning("attitude command", other, stated))
         factors[:2] = change

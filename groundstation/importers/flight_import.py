@@ -10,11 +10,12 @@ from groundstation.importers import bad_stretches, conventions
 from groundstation.importers.clock_skew import correct_skew, unfollowed_commands
 from groundstation.importers.mapping import FIRMWARE, NANOBENCH, load_layout
 from groundstation.importers.recording import Recording, join_sources
-from groundstation.importers.series import stretches, widened
+from groundstation.importers.series import widened
 from groundstation.importers.sources import Source, UnknownFormatError, read_source
 from groundstation.replay.track import Track
 from models.arrays import Array, Mask
 from models.errors import InputError
+from models.signals import stretches
 from models.vehicle import AIRFRAMES, DEFAULT_PRESET, Airframe
 from onboard.text.decoding import printable, quoted
 from onboard.text.toml_file import suggestion

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundstation.replay.track_io import interpolate
 from models.arrays import Array, Mask
+from models.signals import interpolate
 
 # A gap is a step longer than both of these.
 GAP_SECONDS = 0.045
@@ -79,14 +79,3 @@ def correlation(first: Array, second: Array, axis: int | None = 0) -> Array:
     """Of two variations: for each column, or with `axis=None` for all together."""
     power = (first**2).sum(axis=axis) * (second**2).sum(axis=axis)
     return (first * second).sum(axis=axis) / np.sqrt(power + 1e-30)
-
-
-def size(values: Array) -> float:
-    """The root mean square of the rows' lengths."""
-    return float(np.sqrt((values**2).sum(axis=1).mean()))
-
-
-def stretches(mask: Mask) -> list[slice]:
-    """The runs of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [slice(*pair) for pair in edges.reshape(-1, 2).tolist()]

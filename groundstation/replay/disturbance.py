@@ -18,6 +18,7 @@ from groundstation.training.fit import fit_gp
 from groundstation.training.stretches import runs
 from models.arrays import Array, Mask, Vector3
 from models.gp_inputs import typical_lengthscales
+from models.signals import rms
 from models.sparse_gp import SparseGP
 from models.vehicle import GRAVITY, Vehicle
 
@@ -87,9 +88,9 @@ def recover(track: Track, vehicle: Vehicle, floor: float, mission_start: float) 
     sound = np.interp(times, t, track.usable) == 1
     field = _fit_field(places[::FIT_EVERY], total[::FIT_EVERY], sound[::FIT_EVERY])
     by_place = np.zeros_like(total) if field is None else field.predict(places)[0]
-    field_rms = float(np.sqrt((by_place**2).sum(axis=1).mean()))
     series = np.vstack([total - by_place, np.median(total - by_place, axis=0)])
-    return Disturbance(field, float(track.t[0]) - mission_start, series, field_rms, t, pose_error)
+    start = float(track.t[0]) - mission_start
+    return Disturbance(field, start, series, rms(by_place), t, pose_error)
 
 
 def _fit_field(places: Array, total: Array, sound: Mask) -> SparseGP | None:

@@ -7,9 +7,9 @@ from msgspec import structs
 
 from groundstation.replay.smoothing import smooth
 from groundstation.replay.track import Track
-from groundstation.training.stretches import stretches
 from models.arrays import Array
 from models.errors import InputError
+from models.signals import stretches
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
@@ -25,11 +25,11 @@ def airborne_stretches(track: Track) -> list[Track]:
     """Each has a reference throughout, or none."""
     unbroken = track.usable & (np.diff(track.t, prepend=track.t[:1]) <= MAX_GAP)
     return [
-        _stretch(track, slice(start, stop))
-        for start, stop in stretches(unbroken)
-        if stop - start >= MIN_POSES
-        and track.t[stop - 1] - track.t[start] >= MIN_DURATION
-        and np.any(track.command_t <= track.t[stop - 1])
+        _stretch(track, rows)
+        for rows in stretches(unbroken)
+        if len(t := track.t[rows]) >= MIN_POSES
+        and t[-1] - t[0] >= MIN_DURATION
+        and np.any(track.command_t <= t[-1])
     ]
 
 

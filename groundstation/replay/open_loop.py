@@ -9,12 +9,12 @@ from scipy.optimize import least_squares
 from firmware_bridge.messages import Command
 from groundstation.replay.smoothing import smooth
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
 from groundstation.simulation.plant import ZERO, Condition, RigidBody, TrueState, imitate
 from groundstation.simulation.rotations import body_z
 from groundstation.training.identify import BOUNDS, PRIOR_STD, identify
 from models.arrays import Array
 from models.attitude import roll_pitch_of, tilt_and_heading, tilt_of
+from models.signals import interpolate
 from models.vehicle import AIRFRAMES, Vehicle
 
 CUTOFF_HZ = 4.0  # above it, a second derivative of the poses is mostly their noise

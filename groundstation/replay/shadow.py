@@ -7,9 +7,9 @@ import numpy as np
 from firmware_bridge.messages import Command
 from groundstation.replay.imported import airborne_stretches, smoothed_path, with_room_for
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
 from groundstation.replay.variation import Variation
 from models.arrays import Array
+from models.signals import interpolate
 from onboard.config import Config
 from onboard.control.controller import Controller, Learning
 from onboard.control.estimator import Pose

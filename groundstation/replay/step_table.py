@@ -1,14 +1,14 @@
 """A flight's steps as arrays, for scoring, plotting and export. NaN marks what a step lacks."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import NOWHERE, interpolate
+from groundstation.replay.track_io import NOWHERE
 from models.arrays import Array, Vector3
+from models.signals import interpolate, rms
 from onboard.control.diagnostics import Diagnostics
 from onboard.flight.records import Event
 from onboard.log.format import Step
@@ -66,10 +66,10 @@ class StepTable:
         return self.error[np.isfinite(self.mission_time)]
 
 
-def rms(rows: Array) -> float | None:
-    """The root of the mean squared length of the rows that are known; None if none is."""
+def rms_of_known(rows: Array) -> float | None:
+    """`rms` of the rows that hold no NaN; None if there is none."""
     known = rows[(np.abs(rows) < 1e100).all(axis=1)]
-    return math.sqrt((known**2).sum(axis=1).mean()) if len(known) else None
+    return rms(known) if len(known) else None
 
 
 def _rows(vectors: Iterable[Vector3 | None]) -> Array:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from groundstation.replay.track import Track
-from models.arrays import Array
 from models.errors import InputError
 from models.files import write_atomic
+from models.signals import interpolate
 from onboard.config import Config
 from onboard.flight.records import StepInput, StepOutput
 from onboard.log.container import LogEncoder, new_header
@@ -104,11 +104,6 @@ def write_imported(track: Track, path: Path) -> None:
         encoder.add(message, message.t)
     encoder.finish()
     write_atomic(path, bytes(encoder.pending))
-
-
-def interpolate(times: Array, known_t: Array, rows: Array) -> Array:
-    """`rows` at `times`, linearly, with the ends held."""
-    return np.column_stack([np.interp(times, known_t, column) for column in rows.T])
 
 
 def _imported_track(log: FlightLog) -> Track:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groundstation.replay.reconstruction import Reconstruction
-from groundstation.replay.step_table import rms
+from groundstation.replay.step_table import rms_of_known
 from groundstation.simulation.flight import SimResult, simulate
 
 
@@ -23,4 +23,4 @@ def fly_again(rebuilt: Reconstruction, log: Path | None = None) -> WhatIf:
     slack = 0.5 / rebuilt.setup.config.mpc.rate_hz
     within = (flight.mission_time > first - slack) & (flight.mission_time < last + slack)
     error = (flight.position - flight.reference)[within]
-    return WhatIf(rms(error), rms(rebuilt.logged_error), flight)
+    return WhatIf(rms_of_known(error), rms_of_known(rebuilt.logged_error), flight)

@@ -20,8 +20,8 @@ from groundstation.reports.drawing import (
     new_figure,
 )
 from groundstation.reports.flights import ReportedFlight
-from groundstation.training.stretches import stretches
 from models.arrays import Array
+from models.signals import stretches
 from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.control.controller import MAX_COMMANDED_TILT
 
@@ -111,8 +111,8 @@ def _time_panels(flight: ReportedFlight, labels: list[str], height: float) -> tu
     outside = stretches(np.isnan(flight.table.mission_time))[:MAX_MARKS]
     alarms = [event.t - flight.start for event in flight.table.events if event.cure][:MAX_MARKS]
     for axes, label in zip(panels[:, 0], labels, strict=True):
-        for start, stop in outside:
-            axes.axvspan(t[start], t[min(stop, len(t) - 1)], color=SHADE, lw=0, zorder=0)
+        for rows in outside:
+            axes.axvspan(t[rows.start], t[min(rows.stop, len(t) - 1)], color=SHADE, lw=0, zorder=0)
         if alarms:
             axes.vlines(alarms, 0, 1, MUTED, ":", lw=1, transform=axes.get_xaxis_transform())
         axes.set(xlim=(t[0], t[-1]), ylabel=label)

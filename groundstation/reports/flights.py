@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from groundstation.replay.shadow import shadow
-from groundstation.replay.step_table import StepTable, rms
+from groundstation.replay.step_table import StepTable, rms_of_known
 from groundstation.replay.track_io import track_of_log
 from groundstation.replay.variation import vary
 from models.arrays import Array
@@ -42,7 +42,7 @@ class ReportedFlight:
 
     @property
     def rmse(self) -> float | None:
-        return rms(self.table.mission_error)
+        return rms_of_known(self.table.mission_error)
 
     @property
     def worst_error(self) -> float | None:
@@ -54,7 +54,8 @@ class ReportedFlight:
         """RMS in the mission: measured, less the long-term part, and less both parts."""
         table = self.table
         parts = (0.0, table.long_mean, table.long_mean + table.short_mean)
-        return tuple(rms((table.residual - p)[np.isfinite(table.mission_time)]) for p in parts)
+        in_mission = np.isfinite(table.mission_time)
+        return tuple(rms_of_known((table.residual - part)[in_mission]) for part in parts)
 
     @property
     def step_ms(self) -> Array:

@@ -1,6 +1,5 @@
 """One simulated flight: the onboard step function in a loop with a world."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from groundstation.simulation.plant import TrueState
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.world import External, World
 from models.arrays import Array
+from models.signals import rms
 from onboard.flight.flight import Flight
 from onboard.flight.records import Event, Outcome, Rehearsal, Request, StepInput, StepOutput
 from onboard.flight.setup import FlightSetup
@@ -77,11 +77,6 @@ class SimResult:
 
     def track(self, name: str = "simulation") -> Track:
         return track_of_steps(self.inputs, self.outputs, self.setup.config, name)
-
-
-def rms(vectors: Array) -> float:
-    """√(mean ‖row‖²)."""
-    return math.sqrt(np.sum(vectors**2) / len(vectors))
 
 
 def simulate(

@@ -1,6 +1,5 @@
 """How well each controller's model predicts the velocity half a second ahead, causally."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,11 +7,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
 from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, roll_out
 from groundstation.training.stepping import estimator_steps, usable_stretches
 from models.arrays import Array
 from models.model import Model
+from models.signals import interpolate, rms
 from models.vehicle import AIRFRAMES, Vehicle
 from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS, ControllerKind
@@ -41,7 +40,7 @@ class Errors:
 
     @property
     def rmse(self) -> float:
-        return math.sqrt((self.error**2).sum(axis=1).mean())
+        return rms(self.error)
 
     @property
     def coverage(self) -> float:

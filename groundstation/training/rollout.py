@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
 from groundstation.training.stepping import estimator_steps, usable_stretches
 from groundstation.training.windows import mean_commands
 from models.arrays import Array, Mask
 from models.dynamics import VELOCITY, LinearStep, thrust_remainder
+from models.signals import interpolate
 from models.vehicle import Vehicle
 from onboard.config.control import EstimatorConfig
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from firmware_bridge.messages import Command
 from groundstation.replay.track import Track
-from groundstation.training.stretches import stretches
 from models.attitude import tilt_and_heading
+from models.signals import stretches
 from models.vehicle import Vehicle
 from onboard.config.control import EstimatorConfig
 from onboard.control.estimator import MAX_SAMPLE_GAP, Estimator, Pose, Sample
@@ -22,7 +22,7 @@ def usable_stretches(track: Track) -> list[slice]:
     if not len(track.command_t):
         return []
     joined = track.usable[1:] & track.usable[:-1] & (np.diff(track.t) <= MAX_SAMPLE_GAP)
-    return [slice(start, stop + 1) for start, stop in stretches(joined)]
+    return [slice(joins.start, joins.stop + 1) for joins in stretches(joined)]
 
 
 def estimator_steps(

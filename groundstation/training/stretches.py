@@ -4,14 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import Mask
+from models.signals import stretches
 
 Rows = NDArray[np.intp]
-
-
-def stretches(mask: Mask) -> list[tuple[int, int]]:
-    """Start and stop of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def runs(joined: Mask, length: int) -> Rows:
@@ -19,9 +14,10 @@ def runs(joined: Mask, length: int) -> Rows:
 
     Runs are spread evenly over each stretch, and overlap or leave gaps a little to fit it.
     """
+    spans = [(joins.start, joins.stop + 1) for joins in stretches(joined)]
     starts = [
-        np.linspace(start, stop + 1 - length, round((stop + 1 - start) / length)).astype(np.intp)
-        for start, stop in stretches(joined)
-        if stop + 1 - start >= length
+        np.linspace(start, stop - length, round((stop - start) / length)).astype(np.intp)
+        for start, stop in spans
+        if stop - start >= length
     ]
     return np.concatenate([np.empty(0, np.intp), *starts])[:, None] + np.arange(length)

@@ -8,10 +8,10 @@ from scipy.fft import dct
 from scipy.spatial.transform import Rotation
 
 from groundstation.replay.track import Track
-from groundstation.replay.track_io import interpolate
 from groundstation.training.stepping import usable_stretches
 from groundstation.training.stretches import Rows, runs
 from models.arrays import Array, Mask
+from models.signals import interpolate
 
 STEP = 0.02
 WINDOW = 100  # steps

@@ -11,6 +11,7 @@ import random
 import numpy as np
 
 from models.arrays import Array
+from models.signals import interpolate
 from onboard.config.control import ArenaConfig
 from onboard.missions.smoothing import rows_from_positions, smoothed
 from onboard.missions.spec import Explore
@@ -36,7 +37,7 @@ def exploration_rows(mission: Explore, arena: ArenaConfig) -> Array:
     corner_times, corners = _corners(mission, low, high, shortest_leg=window / 2)
     times = np.arange(round(mission.duration_s / TABLE_STEP) + 1) * TABLE_STEP
     along = np.clip(times - window / 2, 0.0, mission.duration_s - window)
-    path = np.column_stack([np.interp(along, corner_times, axis) for axis in corners.T])
+    path = interpolate(along, corner_times, corners)
     return rows_from_positions(smoothed(path, window), window=0.0)
 
 

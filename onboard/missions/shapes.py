@@ -7,6 +7,7 @@ from numpy.polynomial import polynomial
 
 from models.arrays import Array
 from models.errors import InputError
+from models.signals import interpolate
 from onboard.config.control import ArenaConfig
 from onboard.missions import spec
 from onboard.missions.exploration import exploration_rows
@@ -148,8 +149,7 @@ def _ease_in(times: Array, ramp: float) -> Array:
 def _table(mission: spec.Table) -> Array:
     given_times = np.arange(len(mission.rows)) * mission.step_s
     times = _times(mission, float(given_times[-1]))
-    columns = np.array(mission.rows).T
-    rows = np.column_stack([np.interp(times, given_times, column) for column in columns])
-    if len(columns) == 9:
+    rows = interpolate(times, given_times, np.array(mission.rows))
+    if rows.shape[1] == 9:
         return rows
     return rows_from_positions(rows, max(TABLE_SMOOTHING, 2 * mission.step_s))

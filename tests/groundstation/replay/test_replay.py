@@ -5,7 +5,7 @@ import pytest
 
 from groundstation.importers.flight_import import import_flight
 from groundstation.replay.rerun import replay_log
-from groundstation.replay.step_table import rms
+from groundstation.replay.step_table import rms_of_known
 from groundstation.replay.track_io import write_imported
 from groundstation.replay.variation import vary
 from models.errors import InputError
@@ -107,9 +107,9 @@ def test_riding_along_predicts_as_the_flight_did_and_commands_much_the_same():
     flown = replayed(first_flight()[0]).table
     table = result.table
     assert table.position[:, 2].min() > 0.2
-    left, logged_left = (rms(t.residual - t.short_mean) for t in (table, flown))
+    left, logged_left = (rms_of_known(t.residual - t.short_mean) for t in (table, flown))
     assert left == pytest.approx(logged_left, rel=0.25)
-    assert left < 0.7 * rms(table.residual)
+    assert left < 0.7 * rms_of_known(table.residual)
     for channel in (0, 1):  # a step's command is set against the one sent just before it
         assert np.corrcoef(result.logged[:, channel], result.replayed[:, channel])[0, 1] > 0.7
 
@@ -122,6 +122,6 @@ def test_a_real_flight_replays_in_the_air_only(shared, tmp_path):
     assert 150 < len(table.t) < 200
     assert table.position[:, 2].min() > 0.1
     assert np.median(table.thrust_scale) == pytest.approx(11.3, rel=0.06)
-    assert rms(table.residual - table.short_mean) < rms(table.residual)
+    assert rms_of_known(table.residual - table.short_mean) < rms_of_known(table.residual)
     with pytest.raises(InputError, match="time on the ground"):
         replayed(tmp_path / "B7")

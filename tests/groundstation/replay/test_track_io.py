@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from groundstation.replay.smoothing import smooth
-from groundstation.replay.track_io import interpolate, load_track, write_imported
+from groundstation.replay.track_io import load_track, write_imported
 from models.errors import InputError
+from models.signals import interpolate
 from tests.logged_flights import faulted_flight, first_flight, refused_flight
 
 ARRAYS = ("t", "position", "quaternion", "usable", "command_t", "command", "reference")

@@ -7,7 +7,7 @@ from msgspec import structs
 from groundstation.importers.flight_import import import_flight
 from groundstation.replay.mission_file import write_mission
 from groundstation.replay.reconstruction import logged_conditions, reconstruct
-from groundstation.replay.step_table import rms
+from groundstation.replay.step_table import rms_of_known
 from groundstation.replay.track_io import write_imported
 from groundstation.replay.variation import vary
 from groundstation.replay.whatif import fly_again
@@ -89,7 +89,7 @@ def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
     summary = run_json("dgpmpc", "whatif", path, "--controller", "observer", *arguments)
     scored = len(flown.position) - 6
     assert summary["logged_rmse_m"] == pytest.approx(
-        rms((flown.position - flown.reference)[:scored])
+        rms_of_known((flown.position - flown.reference)[:scored])
     )
     assert "s into its mission" in summary["warnings"][0]
     again = read_log(tmp_path / "again.mcap")
@@ -98,7 +98,7 @@ def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
         for step in again.steps
         if step.output.phase == "mission"
     ]
-    assert summary["rmse_m"] == pytest.approx(rms(np.array(errors[:scored])), rel=0.03)
+    assert summary["rmse_m"] == pytest.approx(rms_of_known(np.array(errors[:scored])), rel=0.03)
     assert again.setup.controller == "observer"
     assert load_mission(tmp_path / "mission.toml") == SETUP.mission
 
