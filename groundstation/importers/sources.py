@@ -13,6 +13,7 @@ from groundstation.importers.usd import MAGIC, UsdLog
 from models.arrays import Array
 from models.errors import InputError
 from models.files import read_bytes
+from models.output_file import MCAP_MAGIC
 from onboard.missions.trajectory_file import POLYNOMIAL_COLUMNS, WAYPOINT_COLUMNS
 from onboard.text.decoding import quoted, read_head
 from onboard.text.table import Table, column_key, find_table
@@ -43,7 +44,7 @@ def read_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> S
     head = read_head(path, MAX_LOG_BYTES)
     if head.startswith(MAGIC):
         return _usd_source(path, layouts, warnings)
-    if head.startswith(b"\x89MCAP"):
+    if head.startswith(MCAP_MAGIC):
         raise InputError(f"{path}: already an MCAP log; give it to train or replay as it is")
     if _OLD_USD_LAYOUT.match(head):
         raise InputError(

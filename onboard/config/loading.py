@@ -17,6 +17,8 @@ def load_config(path: Path) -> Config:
     written = read_toml(path)
     if not written:
         raise InputError(f"{path}: holds no settings; `dgpmpc init DIR` writes a configuration")
+    if "kind" in written:
+        raise InputError(f"{path}: a mission, judging by its key `kind`; give it to --mission")
     config = convert_table(written, Config, str(path))
     for table in fields(config):
         section = getattr(config, table.name)

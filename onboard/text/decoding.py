@@ -3,7 +3,9 @@
 import codecs
 from pathlib import Path
 
+from models.errors import InputError
 from models.files import read_bytes
+from models.output_file import MCAP_MAGIC
 
 # For bytes that are no Unicode. It is a guess, right only for the characters of ASCII.
 LEGACY_ENCODING = "cp1252"
@@ -25,6 +27,18 @@ _UNMARKED_ENCODINGS = {
 # Marks left inside by joined files, and the padding and end mark of old tools.
 INVISIBLE = "\ufeff\u200b\x00\x1a"
 _HEAD_BYTES = 65_536
+_SPREADSHEET_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MODEL_FILE = b"\xa6format\xacdgpmpc-model"  # after the byte that opens its map
+
+
+def require_text(path: Path, head: bytes) -> None:
+    """Name the binary files that get given in place of a text file."""
+    if head.startswith(_SPREADSHEET_FILES):
+        raise InputError(f"{path}: a spreadsheet or an archive, not text; save it as CSV")
+    if head.startswith(MCAP_MAGIC):
+        raise InputError(f"{path}: a flight log, not text; check which argument it belongs to")
+    if head.startswith(_MODEL_FILE, 1):
+        raise InputError(f"{path}: a model file, not text; give it to --model")
 
 
 def encoding_of(head: bytes) -> str:

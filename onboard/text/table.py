@@ -10,7 +10,7 @@ from pathlib import Path
 
 from models.arrays import Array
 from models.errors import InputError
-from onboard.text.decoding import INVISIBLE, encoding_of, quoted, read_head
+from onboard.text.decoding import INVISIBLE, encoding_of, quoted, read_head, require_text
 from onboard.text.numbers import SPREADSHEET_ERROR, parse_numbers
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -19,7 +19,6 @@ MAX_LINE_CHARACTERS = 100_000
 MAX_LINES = 10_000_000
 _CELLS_PER_BLOCK = 200_000
 _NUMBER_LIKE = re.compile(r"[+−-]?[.,]?\d")
-_SPREADSHEET_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def column_key(name: str) -> str:
@@ -112,8 +111,7 @@ class Table:
 def find_table(path: Path, known_names: Collection[str], limit_bytes: int) -> Table | None:
     """The table whose header has the most of `known_names`, or None if no row has two."""
     head = read_head(path, limit_bytes)
-    if head.startswith(_SPREADSHEET_FILES):
-        raise InputError(f"{path}: a spreadsheet or an archive, not text; save it as CSV")
+    require_text(path, head)
     encoding = encoding_of(head)
     known = {column_key(name) for name in known_names}
     best, most = None, 1

@@ -13,7 +13,7 @@ from msgspec import inspect
 
 from models.errors import InputError
 from models.files import read_bytes
-from onboard.text.decoding import INVISIBLE, LEGACY_ENCODING, encoding_of, quoted
+from onboard.text.decoding import INVISIBLE, LEGACY_ENCODING, encoding_of, quoted, require_text
 
 T = TypeVar("T")
 
@@ -42,6 +42,7 @@ def load_toml(path: Path, struct_type: type[T]) -> T:
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's content, in whatever encoding and with whatever line ends it was saved."""
     content = read_bytes(path, MAX_TOML_BYTES)
+    require_text(path, content)
     encoding = encoding_of(content)
     text = re.sub(r"\r+\n?", "\n", content.decode(encoding, errors="replace"))
     text = text.translate(dict.fromkeys(map(ord, INVISIBLE)))

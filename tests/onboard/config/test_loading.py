@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from models.errors import InputError
@@ -46,7 +48,11 @@ def test_pasted_no_break_spaces_are_spaces_but_not_inside_text(tmp_path):
     assert load(tmp_path, '[mocap]\n\xa0body\xa0= "cf\xa01"').mocap.body == "cf\xa01"
 
 
+TESTS = Path(__file__).parents[2]
 REFUSALS = {
+    'kind = "hover"': "a mission.*--mission",
+    (TESTS / "models/version_1.model").read_bytes(): "a model file.*--model",
+    (TESTS / "onboard/log/version_1.mcap").read_bytes(): "a flight log",
     "": "holds no settings",
     'version = "1"': "version: .*without quotes",
     "[mpc]\nhorizn = 5": r"unknown key 'horizn' in \[mpc\]; did you mean 'horizon'",

@@ -106,3 +106,8 @@ def test_waypoints_of_several_vehicles_need_an_id(crazyswarm, tmp_path):
         load_mission(path)
     rows = trajectory_of(around(tmp_path, path, "id = 3")).sample(np.array([0.0, 2.0, 4.0]))
     np.testing.assert_allclose(rows[:, :3], [[1, 1, 1], [1, 1, 3], [1, 2, 2]], atol=1e-9)
+
+
+def test_a_flight_log_is_named_as_such(tmp_path):
+    with pytest.raises(InputError, match=r"flight\.mcap: a flight log"):
+        load_mission(write(tmp_path, "flight.mcap", b"\x89MCAP0\r\n" + b"x" * 200_000))
