@@ -1,6 +1,6 @@
 """A scenario: the plant, the air, the sensors and the faults of a simulated flight.
 
-Times named `at` are on the scenario's clock, which starts when the motors first spin.
+Times named `at` are on the scenario's clock, whose start `Scenario.clock` chooses.
 """
 
 import math

@@ -1,7 +1,6 @@
 """The air's velocity at a time and a place."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +9,6 @@ from models.arrays import Vector3
 
 GUST_STEP = 0.02
 LN2 = math.log(2)
-
-
-class Wind(Protocol):
-    def __call__(self, time: float, clock: float, position: Vector3) -> Vector3:
-        """`time` counts from power-on and never falls; `clock` is the scenario's."""
 
 
 class Gusts:
@@ -73,6 +67,7 @@ class ScenarioWind:
         self._turbulence = Gusts(turbulence_rng, settings.turbulence_time_s)
 
     def __call__(self, time: float, clock: float, position: Vector3) -> Vector3:
+        """`time` counts from power-on and never falls; `clock` is the scenario's."""
         settings = self._settings
         x = y = z = 0.0
         for jet in settings.jets:

@@ -13,7 +13,7 @@ from groundstation.simulation.mocap import Mocap
 from groundstation.simulation.plant import ZERO, Condition, Plant, RigidBody, TrueState, imitate
 from groundstation.simulation.rotations import body_z, from_angles, to_angles
 from groundstation.simulation.scenario import Scenario
-from groundstation.simulation.wind import ScenarioWind, Wind
+from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Vector3
 from models.errors import InputError
 from models.vehicle import AIRFRAMES, GRAVITY, Airframe
@@ -40,19 +40,13 @@ class External(Protocol):
 class Touchdown(NamedTuple):
     time: float
     speed: float  # in three dimensions
-    vertical_speed: float
 
 
 class World:
     """`time` starts at zero, at power-on. The motors obey `send`: firmware rules are not here."""
 
     def __init__(
-        self,
-        config: Config,
-        scenario: Scenario,
-        seed: int,
-        wind: Wind | None = None,
-        external: External | None = None,
+        self, config: Config, scenario: Scenario, seed: int, external: External | None = None
     ) -> None:
         self.scenario = scenario
         self.airframe = AIRFRAMES[config.vehicle.preset]
@@ -74,7 +68,7 @@ class World:
         self._plant_time = 0.0
         self._floor = position[2]
         self._arena = config.arena
-        self._wind = wind or ScenarioWind(scenario.wind, wind_rng)
+        self._wind = ScenarioWind(scenario.wind, wind_rng)
         self._external = external
         self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
         self._battery = Battery(scenario.battery, self.airframe.battery_low_voltage)
@@ -84,7 +78,6 @@ class World:
         self._command = MOTORS_OFF
         self._under_way: deque[tuple[float, Command]] = deque()
         self._clock_start: float | None = None
-        self._held = (0.0, 0.0)
         self._slow_ticks = 0
         self._last_velocity = ZERO
         self._tilted_for = [0.0] * len(TUMBLE_LIMITS)
@@ -124,10 +117,6 @@ class World:
     def send(self, command: Command) -> None:
         """`command` reaches the motors after the command delay, and holds until the next."""
         self._under_way.append((self.time + self._command_delay, command))
-
-    def hold(self, roll: float, pitch: float) -> None:
-        """Tilt the standing vehicle by hand."""
-        self._held = (roll, pitch)
 
     def pose_messages(self) -> list[tuple[float, bytes]]:
         """What has arrived from motion capture since the last call, with its time of arrival."""
@@ -176,14 +165,13 @@ class World:
             self.grounded = False
         elif height <= 0:
             if not self.grounded:
-                speed = math.hypot(*after.velocity)
-                self.touchdowns.append(Touchdown(self.time + dt, speed, -after.velocity[2]))
+                self.touchdowns.append(Touchdown(self.time + dt, math.hypot(*after.velocity)))
             self.grounded = True
             self._stand(before)
 
     def _stand(self, state: TrueState) -> None:
         """The floor neither bounces nor slips. The vehicle settles on its feet or on its back."""
-        roll, pitch = self._held
+        roll = pitch = 0.0
         for hand in self.scenario.hand:
             if hand.after <= self.time < hand.after + hand.duration:
                 roll, pitch = hand.roll_rad, hand.pitch_rad
