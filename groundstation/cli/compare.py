@@ -19,7 +19,7 @@ def compare(
         int | None, typer.Option(min=1, help="Seeds flown at once. Default: one for each core.")
     ] = None,
     figures: Annotated[Path | None, typer.Option(help=FIGURES_HELP)] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Fly every controller on a scenario's third mission, after the training missions.
 
@@ -45,7 +45,7 @@ def compare(
     entry = (study, contenders(study, tuning))
     scores = run_studies([entry], reported_seeds(seeds), jobs or -1)[study.name]
 
-    if not json:
+    if not as_json:
         stdout.print(f"{study.name}, third mission: median (least to most) of {seeds} seeds\n")
         stdout.print(study_tables(study, scores, tuning))
         figures = figures or (Path("paper-figures") if study.name == "paper" else None)
@@ -53,7 +53,7 @@ def compare(
         first = {label: flights[0] for label, flights in scores.items()}
         for path in write_figures(first, figures, Path(study.name).stem):
             stderr.print(f"wrote {path}")
-    if json:
+    if as_json:
         result: dict[str, Any] = {
             key: {kind: _finite(median(scores[kind], measure)) for kind in CONTROLLER_KINDS}
             for key, measure in measures(study).items()

@@ -13,7 +13,7 @@ from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdo
 def demo(
     out: Annotated[Path, typer.Option(help="For report.html, and a folder of logs for each run.")],
     seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the path and the gusts.")] = 1000,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Explore a simulated room with two fans, train, and fly three missions with retraining.
 
@@ -62,7 +62,7 @@ def demo(
     logs = [folder / f"{flight_name(number)}.mcap" for number in range(1, SCORED_MISSION + 1)]
     write_report(logs, report, title="Three missions through two fans", baselines=baselines)
     missions = errors[1:]
-    if json:
+    if as_json:
         figures = {**baselines, "missions": missions}
         print_json({"rmse_m": figures, "report": str(report), "logs": str(folder)})
         return

@@ -19,7 +19,7 @@ def sim(
     controller: Annotated[ControllerKind, typer.Option(help="Which controller flies.")] = "dual",
     scenario: Annotated[str, typer.Option(help=SCENARIO_HELP)] = "calm",
     seed: Annotated[int, typer.Option(min=0, help="Of the gusts and the noise.")] = 0,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Fly one simulated flight, faster than real time. Exits with 1 unless it is completed.
 
@@ -37,7 +37,7 @@ def sim(
         result = simulate(setup, load_scenario(scenario), seed, log, on_step=on_step)
     if result.log_loss:
         stderr.print(f"warning: {result.log_loss}")
-    if json:
+    if as_json:
         print_json(
             {
                 "rmse_m": result.rmse_m,

@@ -1,14 +1,14 @@
 """What `dgpmpc compare` flies: for each scenario, the training and the third mission."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from groundstation.simulation.named import PAPER_WIND, SCENARIOS, load_scenario
+from groundstation.simulation.named import PAPER_WIND, SCENARIOS, load_scenario_file
 from groundstation.simulation.scenario import PlantSettings, Scenario, WindSettings
 from models.arrays import Array
-from models.errors import InputError
 from onboard.config import Config
 from onboard.config.control import (
     ArenaConfig,
@@ -135,9 +135,4 @@ def load_study(name_or_path: str) -> Study:
     """A named study, or the figure eight in the scenario of a file."""
     if name_or_path in STUDIES:
         return STUDIES[name_or_path]
-    if name_or_path.isidentifier():
-        raise InputError(
-            f"unknown scenario {name_or_path!r}; give the path of a scenario file, "
-            f"or one of {', '.join(STUDIES)}"
-        )
-    return _repeat(name_or_path, Course(load_scenario(name_or_path)))
+    return _repeat(name_or_path, Course(load_scenario_file(Path(name_or_path), STUDIES)))

@@ -1,6 +1,7 @@
 """The scenarios that have a name, and loading one by name or from a file."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -57,10 +58,14 @@ SCENARIOS = {
 def load_scenario(name_or_path: str | Path) -> Scenario:
     if isinstance(name_or_path, str) and name_or_path in SCENARIOS:
         return SCENARIOS[name_or_path]
-    path = Path(name_or_path)
+    return load_scenario_file(Path(name_or_path), SCENARIOS)
+
+
+def load_scenario_file(path: Path, names: Iterable[str]) -> Scenario:
+    """A bare word that is no file was meant as one of `names`."""
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(
-            f"unknown scenario {str(name_or_path)!r}; give the path of a scenario file, "
-            f"or one of {', '.join(SCENARIOS)}"
+            f"unknown scenario {str(path)!r}; give the path of a scenario file, "
+            f"or one of {', '.join(names)}"
         )
     return load_toml(path, Scenario)

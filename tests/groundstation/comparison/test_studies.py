@@ -78,3 +78,9 @@ def test_tuning_finds_the_better_setting_on_seeds_that_are_not_reported(monkeypa
 def test_an_unknown_study_lists_the_known():
     with pytest.raises(InputError, match="memory"):
         load_study("windy")
+
+
+def test_a_scenario_file_needs_no_suffix(tmp_path, monkeypatch):
+    (tmp_path / "windy").write_text("[wind]\nconstant = [1, 0, 0]")
+    monkeypatch.chdir(tmp_path)
+    assert load_study("windy").scenario.wind.constant == (1, 0, 0)
