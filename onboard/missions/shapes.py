@@ -147,7 +147,7 @@ def _ease_in(times: Array, ramp: float) -> Array:
 
 
 def _table(mission: spec.Table) -> Array:
-    given_times = np.arange(len(mission.rows)) * mission.step_s
+    given_times = np.arange(len(mission.rows), dtype=np.float64) * mission.step_s
     times = _times(mission, float(given_times[-1]))
     rows = interpolate(times, given_times, np.array(mission.rows))
     if rows.shape[1] == 9:
