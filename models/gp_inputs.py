@@ -23,6 +23,9 @@ COLUMNS: dict[str, tuple[int, ...]] = {
 # that for cause and effect, so they are not in the default.
 DEFAULT_INPUTS: tuple[InputName, ...] = ("position", "velocity")
 _TYPICAL_LENGTHSCALES = np.array([0.5, 0.5, 1.0, 4.0, 4.0, 4.0, 1.0, 1.0, 10.0, 2.0, 2.0])
+# On a level path only gusts give the vehicle a vertical speed. With a short length scale there,
+# a GP fits those gusts as if the speed had caused them, and more surely with every mission.
+_SHORTEST_LENGTHSCALES = np.array([0.0, 0.0, 0.0, 3.0, 3.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
 _TYPICAL_SPANS = np.array([2.0, 2.0, 2.0, 1.0, 1.0, 1.0, 0.5, 0.5, 5.0, 2.0, 2.0])
 
 
@@ -33,6 +36,10 @@ def input_columns(inputs: Sequence[str]) -> list[int]:
 def typical_lengthscales(inputs: Sequence[str]) -> Array:
     """Length scales of indoor air, for a GP that has seen no data."""
     return _TYPICAL_LENGTHSCALES[input_columns(inputs)]
+
+
+def shortest_lengthscales(inputs: Sequence[str]) -> Array:
+    return _SHORTEST_LENGTHSCALES[input_columns(inputs)]
 
 
 def typical_spans(inputs: Sequence[str]) -> Array:

@@ -22,6 +22,7 @@ from scripts.ablations import ABLATIONS, SHIPPED, ablation_entries
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SERIES_MISSIONS = 20
+SERIES_FIRST_SEED = 1010  # the shortest length scales of training were set on seed 1005
 SERIES_RISE_LIMIT = 1.1
 
 Names = Annotated[list[str] | None, typer.Argument(help="Scenarios. Default: all.")]
@@ -41,7 +42,7 @@ def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
     entries = [(study, contenders(study, tunings[study.name])) for study in studies]
     results = run_studies(entries, reported_seeds(seeds))
     rows = [
-        [study.name, what, f"{limit:g}", number(figure, ".2g"), "yes" if figure <= limit else "no"]
+        [study.name, what, f"{limit:g}", number(figure, ".3g"), "yes" if figure <= limit else "no"]
         for study in studies
         for what, figure, limit in targets(study, results[study.name])
     ]
@@ -53,9 +54,10 @@ def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
         write_figures(first, DOCS, "paper")
 
 
-def series(seeds: Seeds = 10) -> None:
+def series(seeds: Annotated[int, typer.Option(min=1, help="How many, from 1010 up.")] = 10) -> None:
     """Twenty missions in `fans`, with retraining after each."""
-    scores = run_series(STUDIES["fans"].course, SERIES_MISSIONS, reported_seeds(seeds))
+    fresh = range(SERIES_FIRST_SEED, SERIES_FIRST_SEED + seeds)
+    scores = run_series(STUDIES["fans"].course, SERIES_MISSIONS, fresh)
     errors = np.array([values(flights) for flights in scores.values()])
     rises = errors / np.minimum.accumulate(errors)
     rows = [

@@ -27,12 +27,18 @@ class Fit:
 
 
 def fit_gp(
-    inputs: Array, targets: Array, count: int, lengthscales: Array, start: SparseGP | None = None
+    inputs: Array,
+    targets: Array,
+    count: int,
+    lengthscales: Array,
+    start: SparseGP | None = None,
+    shortest: Array | float = 0.0,
 ) -> Fit:
     """A GP with at most `count` pseudo inputs, for runs of consecutive samples.
 
     `inputs` is (runs, L, D) and `targets` (runs, L, J); independent samples are runs of one.
-    `lengthscales` are typical ones, and `start` is an earlier fit to start the search from.
+    `lengthscales` are typical ones, and none is fitted below `shortest`. `start` is an earlier fit
+    to start the search from.
     """
     points = inputs.reshape(-1, inputs.shape[2])
     # The median is the still air between the jets, which is what to expect far from any data.
@@ -42,10 +48,12 @@ def fit_gp(
     starts = [cold] if start is None else [cold, *_warm_starts(points, count, start)]
     at = max(starts, key=lambda parameters: bound(parameters).value)
 
-    at, _ = _maximise(bound, at, lengthscales, ITERATIONS[0])
+    low, high = (share * lengthscales for share in LENGTHSCALE_RANGE)
+    limits = np.maximum(low, shortest), high
+    at, _ = _maximise(bound, at, limits, ITERATIONS[0])
     left = targets - _mean(bound.posterior(at), inputs)
     bound = CollapsedBound(inputs, targets, offset, noise_shape(left))
-    at, elbo = _maximise(bound, at, lengthscales, ITERATIONS[1])
+    at, elbo = _maximise(bound, at, limits, ITERATIONS[1])
     return Fit(bound.posterior(at), elbo)
 
 
@@ -103,7 +111,10 @@ def _mean(gp: SparseGP, inputs: Array) -> Array:
 
 
 def _maximise(
-    bound: CollapsedBound, start: Parameters, typical: Array, iterations: int
+    bound: CollapsedBound,
+    start: Parameters,
+    lengthscale_limits: tuple[Array, Array],
+    iterations: int,
 ) -> tuple[Parameters, float]:
     shape, unit, outputs = start.inducing.shape, start.lengthscales, len(start.signal_to_noise)
     cuts = [start.inducing.size, start.inducing.size + shape[1]]
@@ -127,9 +138,9 @@ def _maximise(
         return -result.value, -np.concatenate([*parts, by.signal_to_noise])
 
     low, high = (
-        pack(Parameters(np.full(shape, far), typical * scale, np.full(outputs, ratio)))
-        for far, scale, ratio in zip(
-            (-np.inf, np.inf), LENGTHSCALE_RANGE, SIGNAL_TO_NOISE_RANGE, strict=True
+        pack(Parameters(np.full(shape, far), lengthscales, np.full(outputs, ratio)))
+        for far, lengthscales, ratio in zip(
+            (-np.inf, np.inf), lengthscale_limits, SIGNAL_TO_NOISE_RANGE, strict=True
         )
     )
     found = minimize(

@@ -13,7 +13,13 @@ from groundstation.training.identify import identify
 from groundstation.training.rollout import Rollouts, roll_out
 from groundstation.training.stretches import runs
 from models.errors import InputError
-from models.gp_inputs import DEFAULT_INPUTS, InputName, input_columns, typical_lengthscales
+from models.gp_inputs import (
+    DEFAULT_INPUTS,
+    InputName,
+    input_columns,
+    shortest_lengthscales,
+    typical_lengthscales,
+)
 from models.model import LogSource, Model
 from models.model_file import make_model
 from models.vehicle import AIRFRAMES
@@ -70,6 +76,7 @@ def train(
         count,
         typical_lengthscales(names),
         previous.gp if previous and previous.inputs == names else None,
+        shortest_lengthscales(names),
     )
 
     model = make_model(
