@@ -17,7 +17,8 @@ def demo(
 ) -> None:
     """Explore a simulated room with two fans, train, and fly three missions with retraining.
 
-    The third is flown again, in the same air, by the nominal MPC and by a tuned observer.
+    The third is flown again, in the same air, by the nominal MPC, by a tuned observer, and by the
+    dual GP with no training.
 
     Example: dgpmpc demo --out demo-out
     """
@@ -50,9 +51,11 @@ def demo(
         stderr.print(f"  trained on {training.samples} samples in {training.seconds:.1f} s")
 
     last, rivals, baselines = lesson.flight.setup, contenders(study, stored_tunings()["fans"]), {}
-    for name in ("nominal", "observer"):
-        config = with_settings(last.config, rivals[name].settings)
-        setup = FlightSetup(config, last.mission, last.model, rivals[name].kind)
+    flown_again = {"nominal": last.model, "observer": last.model, "dual": None}
+    for kind, model in flown_again.items():
+        name = kind if model else "untrained"
+        config = with_settings(last.config, rivals[kind].settings)
+        setup = FlightSetup(config, last.mission, model, rivals[kind].kind)
         log = folder / f"{name}.mcap"
         flight = simulate(setup, study.scenario, flight_seed(seed, SCORED_MISSION), log)
         baselines[name] = error_of(name, flight)
@@ -68,6 +71,9 @@ def demo(
         return
     shown = {**baselines, **{f"dual, mission {n}": e for n, e in enumerate(missions, start=1)}}
     stdout.print("\n" + flights_table(shown))
+    stdout.print(
+        "\nEach mission meets its own gusts; the first three rows meet those of mission 3."
+    )
     stdout.print(f"\nreport: {report}\nlogs and models: {folder}")
 
 

@@ -52,7 +52,7 @@ def spread(
     """The median over the seeds, then the least and the most."""
     figures = scale * values(scores, measure)
     middle = number(float(np.median(figures)), style)
-    if len(figures) == 1:
+    if len(figures) == 1 or math.isinf(figures.min()):
         return middle
     return f"{middle} ({number(figures.min(), style)} to {number(figures.max(), style)})"
 
@@ -92,8 +92,10 @@ def paper_table(study: Study, scores: Scores) -> str:
 
 
 def study_tables(study: Study, scores: Scores, tuning: Tuning) -> str:
-    earlier = ", ".join(spread(scores[name]) for name in ("mission-1", "mission-2"))
-    parts = [controller_table(study, scores, tuning), f"dual in missions 1 and 2, cm: {earlier}"]
+    parts = [controller_table(study, scores, tuning)]
+    if (study.scenario, study.mission) == (study.course.scenario, study.course.mission):
+        earlier = ", ".join(spread(scores[name]) for name in ("mission-1", "mission-2"))
+        parts.append(f"dual in missions 1 and 2, cm: {earlier}")
     if study.name == "paper":
         parts.append(paper_table(study, scores))
     return "\n\n".join(parts)
