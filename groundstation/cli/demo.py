@@ -66,8 +66,8 @@ def demo(
     write_report(logs, report, title="Three missions through two fans", baselines=baselines)
     missions = errors[1:]
     if as_json:
-        figures = {**baselines, "missions": missions}
-        print_json({"rmse_m": figures, "report": str(report), "logs": str(folder)})
+        more = {"untrained_rmse_m": baselines.pop("untrained"), "report": str(report)}
+        print_json({"rmse_m": {**baselines, "missions": missions}, **more, "logs": str(folder)})
         return
     shown = {**baselines, **{f"dual, mission {n}": e for n, e in enumerate(missions, start=1)}}
     stdout.print("\n" + flights_table(shown))

@@ -92,8 +92,9 @@ def conclude(result: FlightResult, figures: dict[str, Any], lines: list[str], js
 
 
 def _describe(vehicle: VehicleInfo) -> list[str]:
-    tag = vehicle.firmware_tag or "unknown"
-    lines = [f"connected: {vehicle.model_name}, firmware {tag}, protocol {vehicle.protocol}"]
+    firmware = f", firmware {vehicle.firmware_tag}" if vehicle.firmware_tag else ""
+    protocol = f", protocol {vehicle.protocol}" if vehicle.protocol else ""
+    lines = [f"connected: {vehicle.model_name}{firmware}{protocol}"]
     if vehicle.missing:
         lines.append(f"the firmware lacks {', '.join(vehicle.missing)}; going on without")
     return lines
