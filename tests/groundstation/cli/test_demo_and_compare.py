@@ -8,13 +8,15 @@ def test_the_demo_beats_its_rivals_and_spares_an_earlier_run(tmp_path):
     earlier = tmp_path / "run-1" / "mission-1.mcap"
     earlier.parent.mkdir()
     earlier.write_bytes(b"an earlier log")
-    errors = run_json("dgpmpc", "demo", "--out", tmp_path)["rmse_m"]
+    result = run_json("dgpmpc", "demo", "--out", tmp_path)
+    errors = result["rmse_m"]
     _, _, third = errors["missions"]
     assert third < errors["observer"]
+    assert third < 0.7 * result["untrained_rmse_m"]
     assert third <= 0.3 * errors["nominal"]
     assert "<svg" in (tmp_path / "report.html").read_text()
     assert earlier.read_bytes() == b"an earlier log"
-    assert len(list((tmp_path / "run-2").glob("*.mcap"))) == 6
+    assert len(list((tmp_path / "run-2").glob("*.mcap"))) == 7
 
 
 def test_the_demo_refuses_a_file_as_its_folder(tmp_path):
