@@ -73,13 +73,18 @@ def the_rig_plays_the_disturbance_of_a_logged_flight(folder):
 
 def a_tilt_by_hand_finds_a_turned_rigid_body(folder):
     tilts = "".join(
-        f"[[hand]]\nafter = {after}.0\nduration = 1.0\npitch_rad = 0.35\n"
+        f"[[hand]]\nafter = {after}.0\nduration = 0.8\npitch_rad = 0.35\n"
         for after in range(3, 90, 3)
     )
     for body_yaw, status in ((0.0, 0), (1.5708, 1)):
         with Lab(folder / str(status)) as lab:
             rig = lab.start_rig(scenario=f"[mocap]\nbody_yaw_rad = {body_yaw}\n{tilts}")
-            check = lab.start("dgpmpc-onboard", "check", "--tilt")
+            # The hand keeps the rig's time, so it may tilt too early, which is rightly refused.
+            for _ in range(4):
+                check = lab.start("dgpmpc-onboard", "check", "--tilt")
+                check.process.wait(90)
+                if "not_still" not in check.stderr and "not_level" not in check.stderr:
+                    break
             result = check.result(status)
             assert "lift the vehicle's tail" in check.stderr
             assert result["axes_checked"] if status == 0 else "rigid body's x" in result["cause"]
