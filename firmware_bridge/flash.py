@@ -18,7 +18,7 @@ from cflib.bootloader.boottypes import BootVersion, TargetTypes
 
 from firmware_bridge.crazyflie import load_drivers
 from firmware_bridge.errors import BridgeError, BridgeInputError
-from firmware_bridge.flash_image import BOARD, SOFT_DEVICE, Firmware
+from firmware_bridge.flash_image import BOARD, SOFT_DEVICE, FirmwareFile
 from firmware_bridge.version_port import FIRMWARE_TAG, MODEL_NAME, answer_in, question_packet
 
 ANSWER_DEADLINE = 5.0
@@ -76,7 +76,7 @@ def identify(uri: str, deadline: float = ANSWER_DEADLINE) -> Identity | None:
     return None if missing else Identity(answers[MODEL_NAME], answers[FIRMWARE_TAG])
 
 
-def write_firmware(uri: str, firmware: Firmware, cold: bool, progress: Progress) -> None:
+def write_firmware(uri: str, firmware: FirmwareFile, cold: bool, progress: Progress) -> None:
     """Enter the bootloader, write every image, and restart the vehicle.
 
     cflib runs in a thread that is abandoned if it stalls: once the vehicle is gone, it waits 2 s
@@ -105,7 +105,7 @@ def write_firmware(uri: str, firmware: Firmware, cold: bool, progress: Progress)
             raise BridgeError(_half_written("interrupted")) from None
 
 
-def read_back(uri: str, firmware: Firmware) -> Identity:
+def read_back(uri: str, firmware: FirmwareFile) -> Identity:
     """Reconnect after flashing, and make sure that the release which was written is running."""
     identity = identify(uri, REBOOT_DEADLINE)
     if identity is None:
@@ -126,7 +126,7 @@ def read_back(uri: str, firmware: Firmware) -> Identity:
     return identity
 
 
-def _write(uri: str, firmware: Firmware, cold: bool, progress: Progress) -> None:
+def _write(uri: str, firmware: FirmwareFile, cold: bool, progress: Progress) -> None:
     bootloader = Bootloader(uri.partition("?")[0])  # cflib appends a query of its own
     last_step = ""
 
@@ -173,7 +173,7 @@ def _enter(bootloader: Bootloader, uri: str, cold: bool) -> dict[str, Any]:
     )
 
 
-def _check_fit(firmware: Firmware, processors: dict[str, Any]) -> None:
+def _check_fit(firmware: FirmwareFile, processors: dict[str, Any]) -> None:
     """cflib would find these faults only after it has written the images before."""
     first_page = {name: flash.start_page for name, flash in processors.items()}
     if radio := firmware.image("nrf51"):

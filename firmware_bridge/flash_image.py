@@ -58,7 +58,7 @@ class Image:
 
 
 @dataclass(frozen=True)
-class Firmware:
+class FirmwareFile:
     name: str
     platform: str | None  # the vehicle that it was built for; None if the file does not say
     images: tuple[Image, ...]
@@ -68,7 +68,7 @@ class Firmware:
         matches = (each for each in self.images if (each.processor, each.kind) == (processor, kind))
         return next(matches, None)
 
-    def only(self, processor: Processor) -> "Firmware":
+    def only(self, processor: Processor) -> "FirmwareFile":
         images = tuple(image for image in self.images if image.processor == processor)
         if not images:
             raise BridgeInputError(
@@ -113,7 +113,7 @@ class Firmware:
         return buffer.getvalue()
 
 
-def parse_firmware(content: bytes, name: str) -> Firmware:
+def parse_firmware(content: bytes, name: str) -> FirmwareFile:
     """Raises BridgeInputError for a file that cflib would write wrongly, in part or not at all."""
     suffix = PurePath(name).suffix.lower()
     # A cut zip no longer parses as one, and cflib would then write it to the flash as it is.
@@ -132,10 +132,10 @@ def parse_firmware(content: bytes, name: str) -> Firmware:
             f"{name}: {len(content)} bytes is no image for a flash of {MAX_IMAGE_BYTES} bytes; "
             "give the .bin that the firmware's build makes"
         )
-    return Firmware(name, None, (Image("stm32", "fw", content),))
+    return FirmwareFile(name, None, (Image("stm32", "fw", content),))
 
 
-def _parse_release(archive: zipfile.ZipFile, name: str) -> Firmware:
+def _parse_release(archive: zipfile.ZipFile, name: str) -> FirmwareFile:
     def refuse(problem: str) -> BridgeInputError:
         return BridgeInputError(
             f"{name}: {problem}; use firmware-cf2-*.zip or firmware-cf21bl-*.zip as Bitcraze "
@@ -183,7 +183,7 @@ def _parse_release(archive: zipfile.ZipFile, name: str) -> Firmware:
         raise refuse("it holds no image for the vehicle itself")
     if ("nrf51", SOFT_DEVICE) in images and ("nrf51", "fw") not in images:
         raise refuse("its soft device would erase the radio firmware, and it has none to put back")
-    return Firmware(name, platform, tuple(images.values()), tuple(decks))
+    return FirmwareFile(name, platform, tuple(images.values()), tuple(decks))
 
 
 def _starts_in_itself(image: bytes) -> bool:

@@ -30,7 +30,7 @@ ORPHAN_GRACE = 5.0
 
 
 @dataclass(frozen=True)
-class Source:
+class MocapSource:
     system: str  # the library's name for it
     host: str
     options: Mapping[str, str]  # passed on to the library
@@ -38,7 +38,7 @@ class Source:
 
 
 @dataclass
-class Status:
+class RelayStatus:
     """Written by the relay, and safe to read from another thread."""
 
     connected: bool = False
@@ -52,7 +52,9 @@ class _Lost(Exception):
     pass
 
 
-def relay(source: Source, publisher: PosePublisher, status: Status, stop: threading.Event) -> None:
+def relay(
+    source: MocapSource, publisher: PosePublisher, status: RelayStatus, stop: threading.Event
+) -> None:
     """Publish until `stop`. Failing to connect is an error only the first time."""
     while not stop.is_set():
         try:
@@ -74,7 +76,9 @@ def relay(source: Source, publisher: PosePublisher, status: Status, stop: thread
             stop.wait(RETRY_PAUSE)
 
 
-def _frames(source: Source, stop: threading.Event) -> Generator[tuple[float, Bodies], None, None]:
+def _frames(
+    source: MocapSource, stop: threading.Event
+) -> Generator[tuple[float, Bodies], None, None]:
     """The frames of one connection, each with the time that it arrived."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
@@ -106,7 +110,7 @@ def _frames(source: Source, stop: threading.Event) -> Generator[tuple[float, Bod
         receiver.close()
 
 
-def _capture(source: Source, pipe: Connection) -> None:
+def _capture(source: MocapSource, pipe: Connection) -> None:
     """The child: sends frames, or the text of the library's error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # the library prints, and standard output may be JSON

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
-from models.bumps import LEAST_EXPONENT, Bumps, ExpectedBumps
+from models.radial_basis import LEAST_EXPONENT, ExpectedRadialBasis, RadialBasis
 from models.sparse_gp import SparseGP
 
 OUTPUTS = 3
@@ -30,7 +30,7 @@ class Basis:
     ) -> None:
         count, dimensions = inducing.shape
         self.size = count + dimensions + 1 + OUTPUTS
-        self.bumps, self.linear = slice(0, count), slice(count, CONSTANT)
+        self.radial, self.linear = slice(0, count), slice(count, CONSTANT)
         self._plane = slice(count, -OUTPUTS)
         self._centre = centre
         long = long or SparseGP.empty(dimensions, OUTPUTS)
@@ -40,8 +40,8 @@ class Basis:
         prior = long.signal_variance[:, None, None] * np.eye(len(long.inducing))
         self._form = long.whiten.T @ (long.weight_covariance - prior) @ long.whiten
 
-        own = Bumps.of_kernel(inducing - centre, lengthscales)
-        old = Bumps.of_kernel(long.inducing - centre, long.lengthscales)
+        own = RadialBasis.of_kernel(inducing - centre, lengthscales)
+        old = RadialBasis.of_kernel(long.inducing - centre, long.lengthscales)
         self._count, self._old_count = count, len(long.inducing)
         centres = np.vstack([own.centres, old.centres])
         precision = np.repeat([1 / own.width, 1 / old.width], [count, self._old_count], axis=0)
@@ -57,15 +57,15 @@ class Basis:
         values[:, self.linear] = offsets = inputs - self._centre
         values[:, CONSTANT] = 1.0
         powers = np.concatenate([offsets * offsets, values[:, self._plane]], axis=1)
-        bumps = np.exp(np.maximum(powers @ self._exponents, LEAST_EXPONENT))
-        values[:, self.bumps], old = bumps[:, : self._count], bumps[:, self._count :]
+        kernels = np.exp(np.maximum(powers @ self._exponents, LEAST_EXPONENT))
+        values[:, self.radial], old = kernels[:, : self._count], kernels[:, self._count :]
         values[:, LONG_MEAN] = old @ self._alpha
         return values, self._signal_variance + np.vecdot(old @ self._form, old).T
 
     def moments(self, mean: Array, covariance: Array) -> BasisMoments:
         """For H inputs z ~ N(m, Σ). Stein's lemma gives E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ."""
         steps, dimensions = mean.shape
-        bumps, plane, count = self.bumps, self._plane, self._count
+        radial, plane, count = self.radial, self._plane, self._count
         first = np.empty((steps, self.size))
         first[:, self.linear] = mean - self._centre
         first[:, CONSTANT] = 1.0
@@ -75,9 +75,9 @@ class Basis:
         (own, old, own_own, own_old, old_old), inverses = self._expected(input_moment)
 
         old_pull = (old @ self._alpha_centres).reshape(steps, OUTPUTS, -1)
-        first[:, bumps], first[:, LONG_MEAN] = own, old_pull[:, :, -1]
+        first[:, radial], first[:, LONG_MEAN] = own, old_pull[:, :, -1]
         slope = np.zeros((steps, self.size, dimensions))
-        slope[:, bumps] = own[:, :, None] * (self._own_centres @ inverses[0, :, :, :-1])
+        slope[:, radial] = own[:, :, None] * (self._own_centres @ inverses[0, :, :, :-1])
         slope[:, self.linear] = self._eye
         slope[:, LONG_MEAN] = old_pull @ inverses[1, :, :, :-1]
 
@@ -85,20 +85,20 @@ class Basis:
         with_plane = first[:, :, None] * level[:, None]
         with_plane[:, :, :-1] += slope @ covariance
         second[:, :, plane], second[:, plane] = with_plane, with_plane.mT
-        second[:, bumps, bumps] = own_own.take(self._mirror, axis=1)
+        second[:, radial, radial] = own_own.take(self._mirror, axis=1)
         crossed = own_old.reshape(steps * count, self._old_count) @ self._alpha
         crossed = crossed.reshape(steps, count, OUTPUTS)
-        second[:, bumps, LONG_MEAN], second[:, LONG_MEAN, bumps] = crossed, crossed.mT
+        second[:, radial, LONG_MEAN], second[:, LONG_MEAN, radial] = crossed, crossed.mT
         sums = (old_old @ self._pair_weights).reshape(steps, OUTPUTS + 1, OUTPUTS)
         second[:, LONG_MEAN, LONG_MEAN] = sums[:, :-1]
         return BasisMoments(second, slope, self._signal_variance + sums[:, -1])
 
-    def _prepare_moments(self, own: Bumps, old: Bumps) -> None:
+    def _prepare_moments(self, own: RadialBasis, old: RadialBasis) -> None:
         """E[kᵢkⱼ] is symmetric, so within one kernel only the pairs i ≤ j are taken."""
         count, old_count = self._count, self._old_count
         own_pairs, (i, j) = np.triu_indices(count), np.triu_indices(old_count)
         crossing = np.indices((count, old_count)).reshape(2, count * old_count)
-        self._expected = ExpectedBumps(
+        self._expected = ExpectedRadialBasis(
             [own, old, own.times(own, *own_pairs), own.times(old, *crossing), old.times(old, i, j)]
         )
         self._mirror = np.zeros((count, count), np.intp)

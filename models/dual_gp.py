@@ -40,7 +40,7 @@ class ShortTermKernel:
 
 
 class Prediction(NamedTuple):
-    """Mean and variance of the two parts. They are independent, so both add [41]."""
+    """Mean and variance of the two parts. They are independent, so both add (23)."""
 
     long_mean: Array
     long_variance: Array
@@ -92,7 +92,7 @@ class DualGP:
         basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long)
         whiten = whitening(kernel.inducing, kernel.lengthscales)
         features = np.zeros((OUTPUTS, count + dimensions + 2, basis.size))
-        features[:, :count, basis.bumps] = whiten
+        features[:, :count, basis.radial] = whiten
         features[:, count:-2, basis.linear] = np.diag(1 / kernel.spans)
         features[:, -2] = _long_mean_weights(basis, long)
         features[:, -1, CONSTANT] = 1.0
@@ -120,7 +120,7 @@ class DualGP:
         basis = Basis(start.inducing, start.lengthscales, start.inducing.mean(axis=0), None)
         count = len(start.inducing)
         features = np.zeros((OUTPUTS, count + 1, basis.size))
-        features[:, :count, basis.bumps] = start.whiten
+        features[:, :count, basis.radial] = start.whiten
         features[:, count, CONSTANT] = 1.0
         covariance = np.zeros((OUTPUTS, count + 1, count + 1))
         covariance[:, :count, :count] = start.weight_covariance
@@ -160,11 +160,6 @@ class DualGP:
         self.recursion.reset()
         self._expand()
 
-    def poison(self, value: float) -> None:
-        """Spoil the short-term weights, to rehearse a failure."""
-        self.recursion.mean[:] = value
-        self._short_weights[:, CONSTANT] = value
-
     def predict(self, inputs: Array) -> Prediction:
         """At each row of `inputs`; each part is (N, 3)."""
         basis, long_variance = self._basis.at(inputs)
@@ -184,10 +179,10 @@ class DualGP:
         steps, weights = len(mean), self._long_weights + self._short_weights
         with_basis = weights @ second
         expected = with_basis[:, :, CONSTANT]
-        spread = with_basis @ weights.T - expected[:, :, None] * expected[:, None]
+        output_covariance = with_basis @ weights.T - expected[:, :, None] * expected[:, None]
         short_variance = second.reshape(steps, -1) @ self._short_form.reshape(OUTPUTS, -1).T
-        spread.reshape(steps, -1)[:, :: OUTPUTS + 1] += long_variance + short_variance
-        return Moments(expected, spread, weights @ slope)
+        output_covariance.reshape(steps, -1)[:, :: OUTPUTS + 1] += long_variance + short_variance
+        return Moments(expected, output_covariance, weights @ slope)
 
     def _expand(self) -> None:
         """The short-term mean is ψᵀ·Tᵀw, and its variance ψᵀ(TᵀST + U)ψ."""
@@ -206,6 +201,6 @@ def _long_mean_weights(basis: Basis, long: SparseGP | None) -> Array:
 def _unexplained(basis: Basis, whiten: Array, signal_variance: Array) -> Array:
     """The form of s·(1 − kᵀK⁻¹k): the prior variance between the pseudo inputs."""
     form = np.zeros((basis.size, basis.size))
-    form[basis.bumps, basis.bumps] = -whiten.T @ whiten
+    form[basis.radial, basis.radial] = -whiten.T @ whiten
     form[CONSTANT, CONSTANT] = 1.0
     return signal_variance[:, None, None] * form

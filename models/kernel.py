@@ -22,7 +22,7 @@ def whitening(inducing: Array, lengthscales: Array) -> Array:
     return np.tril(np.linalg.inv(np.linalg.cholesky(gram)))
 
 
-def spread_points(candidates: Array, lengthscales: Array, count: int) -> Array:
+def farthest_points(candidates: Array, lengthscales: Array, count: int) -> Array:
     """At most `count` rows of `candidates`, each the farthest from those chosen before it."""
     scaled = candidates / lengthscales
     chosen = [0]

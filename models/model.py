@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from models.gp_inputs import InputName
 from models.sparse_gp import SparseGP
-from models.vehicle import Vehicle
+from models.vehicle import Airframe, Vehicle
 
 
 class LogSource(Struct, frozen=True):
@@ -25,3 +25,8 @@ class Model:
     logs: tuple[LogSource, ...] = ()
     parent: str | None = None
     observer_gain: float | None = None  # the best on the training flights, for `evaluate`
+
+
+def nominal_vehicle(model: Model | None, airframe: Airframe) -> Vehicle:
+    """The model's identified vehicle, or else the preset's."""
+    return airframe.vehicle() if model is None else model.vehicle

@@ -14,7 +14,7 @@ WIND_UP_LIMIT = 10.0
 class RecursiveGP:
     """J independent outputs yⱼ = φⱼᵀwⱼ + noise, with wⱼ ~ N(meanⱼ, covarianceⱼ).
 
-    With whitened kernel features and λ = 1 the recursion gives the batch posterior [18].
+    With whitened kernel features and λ = 1 the recursion gives the batch posterior (7).
     """
 
     def __init__(
@@ -47,24 +47,24 @@ class RecursiveGP:
         self.covariance = inflated * (shrink[:, :, None] * shrink[:, None])
 
     def update(self, features: Array, target: Array, noise_variance: Array) -> None:
-        """[24] for features (J, F): G = σ² + φᵀSφ, w ← w + Sφ(y − φᵀw)/G, S ← S − SφφᵀS/G."""
-        spread = np.matvec(self.covariance, features)
-        root = np.sqrt(noise_variance + np.vecdot(features, spread))
-        spread /= root[:, None]
-        self.mean += spread * ((target - np.vecdot(features, self.mean)) / root)[:, None]
-        self.covariance -= spread[:, :, None] * spread[:, None]
+        """(13) for features (J, F): G = σ² + φᵀSφ, w ← w + Sφ(y − φᵀw)/G, S ← S − SφφᵀS/G."""
+        cross = np.matvec(self.covariance, features)
+        root = np.sqrt(noise_variance + np.vecdot(features, cross))
+        cross /= root[:, None]
+        self.mean += cross * ((target - np.vecdot(features, self.mean)) / root)[:, None]
+        self.covariance -= cross[:, :, None] * cross[:, None]
 
 
 def batch_short_term(
     features: Array, long_features: Array, targets: Array, noise_variance: float
 ) -> tuple[Array, Array]:
-    """The paper's batch solution [38] for one output, in whitened form.
+    """The paper's batch solution (21) for one output, in whitened form.
 
     `features` is Φ = V_NM L_v⁻ᵀ and `long_features` is Ψ = K_NM L_k⁻ᵀ, so that Q̃ = ΨΨᵀ + σ²I:
 
         mean = (I + ΦᵀQ̃⁻¹Φ)⁻¹ΦᵀQ̃⁻¹y,    covariance = (I + ΦᵀΦ/σ²)⁻¹
 
-    The pseudo outputs are L_v times these weights. The recursion does not converge to this: [38]
+    The pseudo outputs are L_v times these weights. The recursion does not converge to this: (21)
     integrates the long-term GP over its prior, while in flight its posterior mean is subtracted.
     """
     inner = long_features.T @ long_features + noise_variance * np.eye(long_features.shape[1])

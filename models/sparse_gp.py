@@ -38,7 +38,7 @@ class SparseGP:
         noise_variance: Array,
         offset: Array,
     ) -> "SparseGP":
-        """The optimal posterior [18], for inputs (N, D) and targets (N, J).
+        """The optimal posterior (7), for inputs (N, D) and targets (N, J).
 
         With Φ = L⁻¹ k(Z, X): covariance = (I/s + ΦΦᵀ/σ²)⁻¹, mean = covariance·Φ(y − offset)/σ².
         """
@@ -71,7 +71,7 @@ class SparseGP:
         return whitening(self.inducing, self.lengthscales)
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
-        """Mean [20] and variance [21] of the noise-free function, each (N, J).
+        """Mean (9) and variance (10) of the noise-free function, each (N, J).
 
         With φ = L⁻¹ k(Z, z): mean = offset + φᵀ w, variance = s(1 − φᵀφ) + φᵀ S φ.
         """

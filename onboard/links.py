@@ -10,7 +10,7 @@ from typing import Self
 from firmware_bridge.poses import PoseReceiver
 from firmware_bridge.sender import Sender
 from onboard.config import Config
-from onboard.flight.records import Request, StepInput, StepOutput
+from onboard.records import Request, StepInput, StepOutput
 
 CONNECT_POLL = 0.02
 # When the whole process was held up, so was ZeroMQ's thread: give it a moment to deliver.

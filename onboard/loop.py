@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from onboard.flight.flight import Flight
-from onboard.flight.records import Event, Outcome, StepInput, StepOutput
 from onboard.flight.setup import FlightSetup
 from onboard.links import Links, Requests
 from onboard.log.writer import FlightLogWriter
+from onboard.records import Event, Outcome, StepInput, StepOutput
 from onboard.scheduling import no_garbage_collection, real_time_priority
 from onboard.supervisor.conditions import Condition
 

@@ -14,8 +14,8 @@ from firmware_bridge.messages import Command
 from models.arrays import Array
 from models.attitude import tilt_of
 from models.dynamics import STATES, THRUST, LinearStep, thrust_remainder
-from models.model import Model
-from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
+from models.model import Model, nominal_vehicle
+from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.config.control import ArenaConfig, ControllerKind
 from onboard.control.controller import Controller
@@ -110,7 +110,7 @@ def timed_flight(
     config: Config, model: Model | None, kind: ControllerKind, path: Trajectory
 ) -> Iterator[TimedStep]:
     """An endless flight along `path`, timing estimate, learning, moments, tightening and QP."""
-    vehicle = AIRFRAMES[config.vehicle.preset].vehicle() if model is None else model.vehicle
+    vehicle = nominal_vehicle(model, config.vehicle.airframe)
     controller = Controller(config, vehicle, model, kind, path)
     period = 1 / config.mpc.rate_hz
     start = np.minimum(path.table[0, :3], np.subtract(config.arena.max, WALL_GAP))

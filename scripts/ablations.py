@@ -1,11 +1,8 @@
-"""Each departure from the paper, undone. What no setting undoes is patched for one flight."""
+"""Each departure from the paper, undone: by a setting, or by another part in the controller."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any
-from unittest.mock import patch
 
 import msgspec
 
@@ -14,38 +11,49 @@ from groundstation.comparison.studies import STUDIES, Study
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import MocapSettings, Scenario
 from models.arrays import Array
-from models.vehicle import GRAVITY
+from models.dynamics import LinearStep
+from models.gp_inputs import input_columns
+from models.model import Model
+from models.sparse_gp import SparseGP
+from models.vehicle import GRAVITY, Vehicle
+from onboard.config import Config
+from onboard.control.mpc import Mpc
+from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT
 from onboard.control.tracking import Tracking
 from onboard.flight.setup import FlightSetup
 
-Patch = Callable[[FlightSetup], AbstractContextManager[Any]]
+Fly = Callable[[FlightSetup, Scenario, int], SimResult]
 
 SHIPPED = "shipped"
 FIRST_FLIGHT = "rotorpy, first flight"
 NOISY = "calm, 2 mm noise"
 
 
-def _against_hover(_: FlightSetup) -> AbstractContextManager[Any]:
-    targets = Tracking.targets
-
-    def hovering(tracking: Tracking, reference: Array, residual: Array) -> Array:
-        stages = targets(tracking, reference, residual)
+class _HoverTracking(Tracking):
+    def targets(self, reference: Array, residual: Array) -> Array:
+        stages = super().targets(reference, residual)
         stages[:-1, INPUT] = 0.0, 0.0, GRAVITY
         return stages
 
-    return patch.object(Tracking, "targets", hovering)
+
+def _mpc_against_hover(config: Config, vehicle: Vehicle, residual: ResidualModel) -> Mpc:
+    mpc = Mpc(config, vehicle, residual)
+    mpc.tracking = _HoverTracking(config.mpc, vehicle, LinearStep.of(vehicle, mpc.period))
+    return mpc
 
 
-def _no_inner_loop(setup: FlightSetup) -> AbstractContextManager[Any]:
+def _without_inner_loop(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
     instant = {"attitude_gain": 1.0, "attitude_lag": 0.01, "thrust_lag": 0.01, "delay": 0.0}
-    return patch.object(FlightSetup, "vehicle", msgspec.structs.replace(setup.vehicle, **instant))
+    vehicle, inputs = msgspec.structs.replace(setup.vehicle, **instant), setup.config.gp.inputs
+    model = setup.model or Model("", vehicle, inputs, SparseGP.empty(len(input_columns(inputs)), 3))
+    return simulate(replace(setup, model=replace(model, vehicle=vehicle)), scenario, seed)
 
 
 NO_JUMPS, FIXED_NOISE = "gp.jump_sigmas=1e6", "gp.noise_share=0"
 PAPER_RULE = "gp.forgetting_rule=paper"
 NO_TERMS = ["gp.constant_std=0", "gp.linear_std=0", "gp.trust_std=0"]
-ABLATIONS: dict[str, list[str] | Patch] = {
+ABLATIONS: dict[str, list[str] | Fly] = {
     "no constant term": NO_TERMS[:1],
     "no linear terms": NO_TERMS[1:2],
     "no trust term": NO_TERMS[2:],
@@ -60,8 +68,8 @@ ABLATIONS: dict[str, list[str] | Patch] = {
     ],
     "measured tilt unfiltered": ["estimator.tilt_smoothing=0", "estimator.tilt_handover=1e6"],
     "measured tilt unused": ["estimator.tilt_smoothing=0", "estimator.tilt_handover=0"],
-    "no inner loop in the model": _no_inner_loop,
-    "inputs charged against hover": _against_hover,
+    "no inner loop in the model": _without_inner_loop,
+    "inputs charged against hover": partial(simulate, make_mpc=_mpc_against_hover),
 }
 
 
@@ -70,21 +78,17 @@ def ablation_entries() -> list[tuple[Study, dict[str, Contender]]]:
     noisy = Scenario(mocap=MocapSettings(position_noise=0.002))
     studies.append(replace(STUDIES["calm"], name=NOISY, scenario=noisy))
     studies.append(replace(STUDIES["rotorpy"], name=FIRST_FLIGHT))
-    changes: dict[str, list[str] | Patch] = {SHIPPED: [], **ABLATIONS}
+    changes: dict[str, list[str] | Fly] = {SHIPPED: [], **ABLATIONS}
     return [
         (study, {name: _contender(change, study) for name, change in changes.items()})
         for study in studies
     ]
 
 
-def _contender(change: list[str] | Patch, study: Study) -> Contender:
-    settings, patched = (change, nullcontext) if isinstance(change, list) else ([], change)
-    return Contender("dual", settings, fly=partial(_fly, patched, study.name != FIRST_FLIGHT))
+def _contender(change: list[str] | Fly, study: Study) -> Contender:
+    settings, fly = (change, simulate) if isinstance(change, list) else ([], change)
+    return Contender("dual", settings, fly=partial(_fly, fly, study.name != FIRST_FLIGHT))
 
 
-def _fly(
-    patched: Patch, trained: bool, setup: FlightSetup, scenario: Scenario, seed: int
-) -> SimResult:
-    setup = setup if trained else replace(setup, model=None)
-    with patched(setup):
-        return simulate(setup, scenario, seed)
+def _fly(fly: Fly, trained: bool, setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
+    return fly(setup if trained else replace(setup, model=None), scenario, seed)

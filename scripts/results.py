@@ -14,7 +14,7 @@ from groundstation.comparison.harness import (
 )
 from groundstation.comparison.scores import median, values
 from groundstation.comparison.studies import STUDIES
-from groundstation.comparison.tables import markdown, number, spread, study_tables
+from groundstation.comparison.tables import markdown, median_and_range, number, study_tables
 from groundstation.comparison.targets import targets
 from groundstation.comparison.tuning import contenders, store_tunings, stored_tunings, tune
 from onboard.cli.dispatch import run
@@ -61,7 +61,7 @@ def series(seeds: Annotated[int, typer.Option(min=1, help="How many, from 1010 u
     errors = np.array([values(flights) for flights in scores.values()])
     rises = errors / np.minimum.accumulate(errors)
     rows = [
-        [name.removeprefix("mission-"), spread(flights), number(rise.max())]
+        [name.removeprefix("mission-"), median_and_range(flights), number(rise.max())]
         for (name, flights), rise in zip(scores.items(), rises, strict=True)
     ]
     table = markdown(["mission", "RMS error, cm", "error / best so far, worst seed"], rows)

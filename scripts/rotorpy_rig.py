@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from groundstation.comparison.harness import FIRST_REPORTED_SEED
-from groundstation.comparison.lessons import SCORED_MISSION, flight_name, flight_seed
 from groundstation.comparison.studies import FIGURE_EIGHT
 from groundstation.comparison.tables import flights_table
+from groundstation.comparison.training_rounds import SCORED_MISSION, flight_name, flight_seed
 from groundstation.comparison.tuning import stored_tunings
 from models.signals import interpolate, rms
 from onboard.log.reader import read_log

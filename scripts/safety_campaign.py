@@ -40,7 +40,7 @@ FAULT_KINDS: tuple[sim.FaultKind, ...] = (
 )
 
 
-class Verdict(NamedTuple):
+class MissionVerdict(NamedTuple):
     seed: int
     ending: str
     blind: bool
@@ -123,9 +123,9 @@ def in_range(command: Command) -> bool:
     return angles and abs(command.yaw_rate) <= math.pi and 0.0 <= command.thrust <= MAX_THRUST
 
 
-def fly(seed: int) -> Verdict:
+def fly(seed: int) -> MissionVerdict:
     result = simulate(*random_flight(seed), seed)
-    return Verdict(
+    return MissionVerdict(
         seed,
         result.outcome + (f" ({result.cause.name})" if result.cause else ""),
         any(output.phase == "descent" for output in result.outputs),
@@ -142,7 +142,7 @@ def main(
 ) -> None:
     seeds = range(first_seed, first_seed + count)
     flights = Parallel(jobs, return_as="generator")(delayed(fly)(seed) for seed in seeds)
-    verdicts: list[Verdict] = list(track(flights, "Flying", total=count, console=stderr))
+    verdicts: list[MissionVerdict] = list(track(flights, "Flying", total=count, console=stderr))
     for ending, number in Counter(verdict.ending for verdict in verdicts).most_common():
         print(f"{number:5} {ending}")
     for blind, label in ((False, "on poses"), (True, "with a blind descent")):

@@ -49,13 +49,15 @@ def clearances(probability: float, seed: int) -> Array:
     result = simulate(FlightSetup(config, MISSION), Scenario(wind=wind), seed)
     if result.outcome != "completed":
         raise RuntimeError(f"seed {seed} at γ = {probability} did not complete: {result.cause}")
-    return LIMIT - result.position[:, 0]
+    return LIMIT - result.data.mission.position[:, 0]
 
 
 def figures(runs: list[Array]) -> Figures:
     steps = np.concatenate(runs)
-    spread = np.std([np.mean(run < 0) for run in runs]) / len(runs) ** 0.5
-    return Figures(float(np.mean(steps < 0)), float(spread), steps.mean(), max(-steps.min(), 0.0))
+    share_error = np.std([np.mean(run < 0) for run in runs]) / len(runs) ** 0.5
+    return Figures(
+        float(np.mean(steps < 0)), float(share_error), steps.mean(), max(-steps.min(), 0.0)
+    )
 
 
 def main(

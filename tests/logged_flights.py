@@ -9,7 +9,7 @@ from pathlib import Path
 
 from msgspec import structs
 
-from groundstation.replay.track_io import load_track, write_imported
+from groundstation.flights.track_io import load_track, write_imported
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
 from groundstation.simulation.scenario import Fault, Start

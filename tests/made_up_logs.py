@@ -5,10 +5,10 @@ import math
 from firmware_bridge.messages import Command, PoseFrame, Telemetry
 from onboard.config import Config
 from onboard.control.diagnostics import Diagnostics
-from onboard.flight.records import StepInput, StepOutput
 from onboard.flight.setup import FlightSetup
 from onboard.log.writer import FlightLogWriter
 from onboard.missions.spec import Hover
+from onboard.records import StepInput, StepOutput
 
 SETUP = FlightSetup(Config(), Hover())
 

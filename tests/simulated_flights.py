@@ -49,5 +49,9 @@ def event_names(result):
 
 def steps_of_mission(result, start, end):
     """The outputs from `start` to `end` of mission time."""
-    outputs = [result.outputs[step] for step in result.mission_steps]
+    outputs = [result.outputs[step] for step in mission_steps(result)]
     return [output for output in outputs if start - 0.01 < output.mission_time < end + 0.01]
+
+
+def mission_steps(result):
+    return np.flatnonzero(np.isfinite(result.data.mission_time)).tolist()

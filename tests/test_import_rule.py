@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -24,15 +26,21 @@ SLOW_TO_LOAD = ("scipy.optimize", "scipy.signal", "scipy.stats", "scipy.interpol
 
 
 def imports_of(package):
-    """Each file with the top-level name of each import in it, those inside functions too."""
+    """Each file with the top-level name of each import in it."""
+    return ((path, name.partition(".")[0]) for path, name in full_imports_of(package))
+
+
+def full_imports_of(package):
+    """Those inside functions too. `from a import b` counts as `a.b`."""
     for path in sorted((ROOT / package).rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 names = [alias.name for alias in node.names]
             else:
-                names = [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
+                imported = node.names if isinstance(node, ast.ImportFrom) else []
+                names = [f"{node.module}.{alias.name}" for alias in imported]
             for name in names:
-                yield path.relative_to(ROOT).as_posix(), name.partition(".")[0]
+                yield path.relative_to(ROOT).as_posix(), name
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -40,6 +48,30 @@ def test_a_package_imports_only_those_below_it(package):
     ours = {(path, name) for path, name in imports_of(package) if name in OURS}
     assert ours
     assert {(path, name) for path, name in ours if name not in MAY_IMPORT[package]} == set()
+
+
+def test_no_sub_packages_import_each_other():
+    """Not through a third either. A module beside the sub-packages counts as one."""
+    needs = defaultdict(set)
+    for package in MAY_IMPORT:
+        for path, name in full_imports_of(package):
+            user, used = path.removesuffix(".py").split("/")[:2], name.split(".")[:2]
+            if used[0] in MAY_IMPORT and used != user:
+                needs[".".join(user)].add(".".join(used))
+    assert "groundstation.flights" in needs["groundstation.training"]
+    TopologicalSorter(needs).prepare()  # raises CycleError, which names the circle
+
+
+def test_one_class_name_means_one_thing():
+    names = Counter(
+        node.name
+        for package in MAY_IMPORT
+        if package != "dgpmpc"  # it may wrap a class under the same name
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_pi_imports_nothing_beyond_the_plain_install():

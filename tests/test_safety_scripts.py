@@ -13,7 +13,7 @@ def test_random_missions_with_faults_end_safely():
 
 
 def test_the_campaign_can_tell_an_unsafe_flight():
-    sound = safety_campaign.Verdict(0, "completed", False, 0.3, 0.0, True)
+    sound = safety_campaign.MissionVerdict(0, "completed", False, 0.3, 0.0, True)
     flaws = [{"touchdown_speed": 1.51}, {"excursion": 0.01}, {"commands_in_range": False}]
     assert sound.safe
     assert not any(sound._replace(**flaw).safe for flaw in flaws)

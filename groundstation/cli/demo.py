@@ -22,9 +22,14 @@ def demo(
 
     Example: dgpmpc demo --out demo-out
     """
-    from groundstation.comparison.lessons import SCORED_MISSION, flight_name, flight_seed, lessons
     from groundstation.comparison.studies import STUDIES
     from groundstation.comparison.tables import flights_table
+    from groundstation.comparison.training_rounds import (
+        SCORED_MISSION,
+        flight_name,
+        flight_seed,
+        training_rounds,
+    )
     from groundstation.comparison.tuning import contenders, stored_tunings
     from groundstation.replay.variation import with_settings
     from groundstation.reports.page import write_report
@@ -44,13 +49,17 @@ def demo(
     study, folder = STUDIES["fans"], _new_run_folder(out)
     stderr.print("exploring a simulated room with two fans, then flying a figure eight in it")
     errors = []
-    for lesson in lessons(study.course, seed, SCORED_MISSION, folder):
-        errors.append(error_of(flight_name(lesson.number), lesson.flight))
-        training = lesson.training
-        save_model(training.model, folder / f"after-{flight_name(lesson.number)}.model")
+    for training_round in training_rounds(study.course, seed, SCORED_MISSION, folder):
+        errors.append(error_of(flight_name(training_round.number), training_round.flight))
+        training = training_round.training
+        save_model(training.model, folder / f"after-{flight_name(training_round.number)}.model")
         stderr.print(f"  trained on {training.samples} samples in {training.seconds:.1f} s")
 
-    last, rivals, baselines = lesson.flight.setup, contenders(study, stored_tunings()["fans"]), {}
+    last, rivals, baselines = (
+        training_round.flight.setup,
+        contenders(study, stored_tunings()["fans"]),
+        {},
+    )
     flown_again = {"nominal": last.model, "observer": last.model, "dual": None}
     for kind, model in flown_again.items():
         name = kind if model else "untrained"

@@ -21,8 +21,9 @@ def evaluate(
 
     Example: dgpmpc evaluate mission2.mcap --model room1.model
     """
+    from groundstation.flights.loading import load_flights
     from groundstation.training.evaluate import Errors, evaluate_flight, with_tuned_observer
-    from groundstation.training.flights import load_flights
+    from groundstation.training.imported import prediction_config
     from groundstation.training.train import common_preset, too_little_flight
     from models.model_file import load_model
 
@@ -34,7 +35,7 @@ def evaluate(
     for flight in flights:
         name = printable(flight.track.name)
         stderr.print(f"evaluating {name}")
-        tuned = with_tuned_observer(flight.prediction_config, trained)
+        tuned = with_tuned_observer(prediction_config(flight), trained)
         errors = evaluate_flight(flight.track, trained, tuned)
         if not len(errors["dual"].t):
             warnings.append(f"{name}: too little sound flight; left out")

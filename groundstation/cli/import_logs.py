@@ -25,8 +25,8 @@ def import_logs(
 
     Example: dgpmpc import log00 --out flight.mcap
     """
+    from groundstation.flights.track_io import write_imported
     from groundstation.importers.flight_import import import_flight, seconds_in
-    from groundstation.replay.track_io import write_imported
 
     track = import_flight(files, mapping, preset)
     write_imported(track, out)

@@ -30,8 +30,8 @@ def replay(
 
     Example: dgpmpc replay flight.mcap --set mpc.horizon=15
     """
+    from groundstation.flights.flight_data import rms_of_known
     from groundstation.replay.rerun import CHANNELS, replay_log
-    from groundstation.replay.step_table import rms_of_known
     from groundstation.replay.variation import vary
     from groundstation.reports.export import step_columns, write_csv
     from onboard.log.reader import read_log

@@ -45,26 +45,16 @@ def train(
     """
     import msgspec
 
-    from groundstation.training import train as training
-    from groundstation.training.flights import load_flights
-    from groundstation.training.imported import IMPORTED_RUN
+    from groundstation.flights.loading import load_flights
+    from groundstation.training.train import train_on_flights
     from models.model_file import load_model, save_model
 
     names = None if inputs is None else _input_names(inputs)
     flights = load_flights(logs)
     tracks = [flight.track for flight in flights]
     previous = None if start is None else load_model(start, tracks[0].preset)
-    newest = next((flight for flight in reversed(flights) if not flight.imported), flights[-1])
-    settings = newest.prediction_config
     stderr.print(f"training on {len(tracks)} flight(s)")
-    result = training.train(
-        tracks,
-        previous=previous,
-        inducing=inducing,
-        inputs=names or (previous.inputs if previous else settings.gp.inputs),
-        estimator=settings.estimator,
-        run=IMPORTED_RUN if newest.imported else training.RUN,
-    )
+    result = train_on_flights(flights, previous=previous, inducing=inducing, inputs=names)
     model = result.model
     save_model(model, out)
 

@@ -15,7 +15,7 @@ from models.errors import InputError
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 
 if TYPE_CHECKING:
-    from firmware_bridge.vicon import Status
+    from firmware_bridge.vicon import RelayStatus
 
 DISPLAY_PERIOD = 1.0
 
@@ -43,12 +43,12 @@ def vicon(
     Example: dgpmpc vicon localhost --endpoint tcp://0.0.0.0:5556
     """
     from firmware_bridge.poses import PosePublisher
-    from firmware_bridge.vicon import Source, Status, relay
+    from firmware_bridge.vicon import MocapSource, RelayStatus, relay
 
     if not 0 < timeout <= 3600 or not (duration is None or duration > 0):
         raise InputError("--timeout and --duration must be positive, and --timeout at most 3600")
-    source = Source(system.lower(), host, _parse_options(option or []), timeout)
-    status, stop = Status(), threading.Event()
+    source = MocapSource(system.lower(), host, _parse_options(option or []), timeout)
+    status, stop = RelayStatus(), threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     end = time.monotonic() + (duration or math.inf)
@@ -88,7 +88,7 @@ def _parse_options(options: list[str]) -> dict[str, str]:
     return dict(option.split("=", 1) for option in options)
 
 
-def _describe(status: "Status", rate_hz: float) -> str:
+def _describe(status: "RelayStatus", rate_hz: float) -> str:
     if not status.connected:
         return "connection lost; reconnecting" if status.frames else "waiting for the first frame"
     visible = status.visible

@@ -26,9 +26,9 @@ def whatif(
 
     Example: dgpmpc whatif flight.mcap --controller observer --log observer.mcap
     """
+    from groundstation.flights.flight_data import rms_of_known
     from groundstation.replay.mission_file import write_mission
     from groundstation.replay.reconstruction import reconstruct
-    from groundstation.replay.step_table import rms_of_known
     from groundstation.replay.variation import vary
     from groundstation.replay.whatif import fly_again
     from onboard.log.reader import read_log

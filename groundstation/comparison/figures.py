@@ -4,22 +4,23 @@ import io
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from groundstation.comparison.scores import Score
+from groundstation.flights.flight_data import FlightData
 from groundstation.reports.drawing import BLUE, GREEN, ORANGE
 from models.files import write_atomic
 
 COLOURS = {"long": ORANGE, "online": GREEN, "dual": BLUE}
 
 
-def write_figures(scores: Mapping[str, Score], folder: Path, prefix: str) -> list[Path]:
-    """`scores` has the flights of "long", "online" and "dual"."""
+def write_figures(flights: Mapping[str, FlightData], folder: Path, prefix: str) -> list[Path]:
+    """`flights` has the flights of "long", "online" and "dual"."""
     figures = {
-        "tracking": _tracking(scores["dual"]),
-        "estimate": _estimate(scores["dual"]),
-        "regression-error": _regression_error(scores),
+        "tracking": _tracking(flights["dual"].mission),
+        "estimate": _estimate(flights["dual"].mission),
+        "regression-error": _regression_error(flights),
     }
     paths = []
     for name, figure in figures.items():
@@ -30,11 +31,11 @@ def write_figures(scores: Mapping[str, Score], folder: Path, prefix: str) -> lis
     return paths
 
 
-def _tracking(score: Score) -> Figure:
+def _tracking(flight: FlightData) -> Figure:
     figure = Figure(figsize=(6, 5), layout="constrained")
     axes = figure.add_subplot(projection="3d")
-    axes.plot(*score.reference.T, "--", color="0.3", linewidth=1, label="reference")
-    axes.plot(*score.position.T, color=COLOURS["dual"], label="dual")
+    axes.plot(*flight.reference.T, "--", color="0.3", linewidth=1, label="reference")
+    axes.plot(*flight.position.T, color=COLOURS["dual"], label="dual")
     axes.set(xlabel="x, m", ylabel="y, m", zlabel="z, m", title="Tracking in the third mission")
     axes.set_box_aspect(None, zoom=0.88)
     axes.locator_params(nbins=4)
@@ -42,26 +43,40 @@ def _tracking(score: Score) -> Figure:
     return figure
 
 
-def _estimate(score: Score) -> Figure:
+def _estimate(flight: FlightData) -> Figure:
     figure, panels = _panels("The dual GP's prediction of the residual, one step ahead")
-    low, high = (score.prediction + sign * 1.96 * score.prediction_std for sign in (-1, 1))
+    prediction = flight.long_mean + flight.short_mean
+    band = 1.96 * np.hypot(flight.long_std, flight.short_std)
+    low, high = prediction - band, prediction + band
     for axis, panel in enumerate(panels):
         panel.fill_between(
-            score.t, low[:, axis], high[:, axis], color=COLOURS["dual"], alpha=0.2, label="95 %"
+            flight.mission_time,
+            low[:, axis],
+            high[:, axis],
+            color=COLOURS["dual"],
+            alpha=0.2,
+            label="95 %",
         )
-        panel.plot(score.t, score.residual[:, axis], ".", color="0.2", ms=2, label="measured")
-        panel.plot(score.t, score.long_mean[:, axis], color=COLOURS["long"], label="long-term part")
-        panel.plot(score.t, score.prediction[:, axis], color=COLOURS["dual"], label="dual")
+        panel.plot(
+            flight.mission_time, flight.residual[:, axis], ".", color="0.2", ms=2, label="measured"
+        )
+        panel.plot(
+            flight.mission_time,
+            flight.long_mean[:, axis],
+            color=COLOURS["long"],
+            label="long-term part",
+        )
+        panel.plot(flight.mission_time, prediction[:, axis], color=COLOURS["dual"], label="dual")
     return _with_legend(figure)
 
 
-def _regression_error(scores: Mapping[str, Score]) -> Figure:
+def _regression_error(flights: Mapping[str, FlightData]) -> Figure:
     figure, panels = _panels("Measured residual minus prediction")
     for axis, panel in enumerate(panels):
         for kind, colour in COLOURS.items():
-            score = scores[kind]
-            error = (score.residual - score.prediction)[:, axis]
-            panel.plot(score.t, error, color=colour, linewidth=1, label=kind)
+            flight = flights[kind].mission
+            error = (flight.residual - flight.long_mean - flight.short_mean)[:, axis]
+            panel.plot(flight.mission_time, error, color=colour, linewidth=1, label=kind)
     return _with_legend(figure)
 
 

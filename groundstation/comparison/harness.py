@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from groundstation.comparison.lessons import (
+from groundstation.comparison.studies import Course, Study
+from groundstation.comparison.training_rounds import (
     FLIGHTS_PER_SEED,
     SCORED_MISSION,
     flight_name,
     flight_seed,
-    lessons,
+    training_rounds,
 )
-from groundstation.comparison.scores import Score
-from groundstation.comparison.studies import Course, Study
+from groundstation.flights.flight_data import FlightData
 from groundstation.replay.variation import with_settings
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import Scenario
@@ -25,7 +25,7 @@ from onboard.config.control import ControllerKind
 from onboard.flight.setup import FlightSetup
 
 FIRST_REPORTED_SEED = 1000  # lower seeds are for tuning
-Scores = dict[str, list[Score]]  # by contender, one a seed
+Scores = dict[str, list[FlightData]]  # by contender, one a seed
 T = TypeVar("T")
 
 
@@ -72,28 +72,30 @@ def run_series(course: Course, missions: int, seeds: Sequence[int], jobs: int = 
 
 def _run_seed(
     course: Course, entries: Sequence[tuple[Study, Mapping[str, Contender]]], seed: int
-) -> dict[tuple[str, str], Score]:
+) -> dict[tuple[str, str], FlightData]:
     flown, models = {}, []
-    for lesson in lessons(course, seed, SCORED_MISSION - 1):
-        models.append(lesson.training.model)
-        score = Score.of(lesson.flight)
-        flown.update({(study.name, flight_name(lesson.number)): score for study, _ in entries})
+    for training_round in training_rounds(course, seed, SCORED_MISSION - 1):
+        models.append(training_round.training.model)
+        score = training_round.flight.data
+        flown.update(
+            {(study.name, flight_name(training_round.number)): score for study, _ in entries}
+        )
     for study, contenders in entries:
         for label, contender in contenders.items():
             config = with_settings(course.config, contender.settings)
             model = models[0 if contender.first_model else -1]
             setup = FlightSetup(config, study.mission, model, contender.kind)
             flight = contender.fly(setup, study.scenario, flight_seed(seed, SCORED_MISSION))
-            flown[study.name, label] = Score.of(flight)
+            flown[study.name, label] = flight.data
     return flown
 
 
-def _run_series(course: Course, missions: int, seed: int) -> dict[str, Score]:
+def _run_series(course: Course, missions: int, seed: int) -> dict[str, FlightData]:
     scores = {}
-    for lesson in lessons(course, seed, missions - 1):
-        setup = FlightSetup(course.config, course.mission, lesson.training.model)
+    for training_round in training_rounds(course, seed, missions - 1):
+        setup = FlightSetup(course.config, course.mission, training_round.training.model)
         flight = simulate(setup, course.scenario, flight_seed(seed, FLIGHTS_PER_SEED - 1))
-        scores[flight_name(lesson.number + 1)] = Score.of(flight)
+        scores[flight_name(training_round.number + 1)] = flight.data
     return scores
 
 

@@ -1,98 +1,60 @@
-"""What is kept of a simulated flight, and the figures that are read from it."""
+"""The figures that are read from simulated flights."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from groundstation.comparison.studies import Study, Window
-from groundstation.simulation.flight import SimResult
+from groundstation.flights.flight_data import FlightData
 from models.arrays import Array
 from models.signals import rms
-from onboard.control.diagnostics import Diagnostics
 
 RECOVERED_M = 0.02
 
 
-@dataclass(frozen=True, eq=False)
-class Score:
-    """One row for each step of the mission. `position` is the plant's true one."""
-
-    completed: bool
-    t: Array
-    position: Array
-    reference: Array
-    cost: Array
-    residual: Array  # as the estimator measured it; NaN where it did not
-    long_mean: Array
-    prediction: Array
-    prediction_std: Array
-
-    @classmethod
-    def of(cls, flight: SimResult) -> "Score":
-        steps = [flight.outputs[step].diagnostics or Diagnostics() for step in flight.mission_steps]
-
-        def column(name: str) -> Array:
-            return np.array([getattr(d, name) or (math.nan,) * 3 for d in steps]).reshape(-1, 3)
-
-        return cls(
-            flight.outcome == "completed",
-            flight.mission_time,
-            flight.position,
-            flight.reference,
-            np.array([d.cost if d.status == "solved" else math.nan for d in steps]),
-            column("residual"),
-            column("long_mean"),
-            column("long_mean") + column("short_mean"),
-            np.hypot(column("long_std"), column("short_std")),
-        )
-
-    @property
-    def error(self) -> Array:
-        return self.position - self.reference
-
-    def rmse(self, window: Window = (0.0, math.inf)) -> float:
-        """Infinite if the flight was cut short: a controller gains nothing by giving up."""
-        if not self.completed:
-            return math.inf
-        return rms(self.error[(window[0] <= self.t) & (self.t < window[1])])
-
-    def recovery_time(self, at: float) -> float:
-        """From `at` until the error is within `RECOVERED_M` for the rest of the mission."""
-        beyond = np.flatnonzero((self.t >= at) & (np.linalg.norm(self.error, axis=1) > RECOVERED_M))
-        if not len(beyond):
-            return 0.0
-        return float(self.t[beyond[-1] + 1] - at) if beyond[-1] + 1 < len(self.t) else math.inf
+Measure = Callable[[FlightData], float]
 
 
-Measure = Callable[[Score], float]
+def rmse(flight: FlightData, window: Window = (0.0, math.inf)) -> float:
+    t = flight.mission_time
+    return rms(flight.error[(window[0] <= t) & (t < window[1])])
+
+
+def recovery_time(flight: FlightData, at: float) -> float:
+    """From `at` until the error is within `RECOVERED_M` for the rest of the mission."""
+    t, error = flight.mission.mission_time, flight.mission.error
+    beyond = np.flatnonzero((t >= at) & (np.linalg.norm(error, axis=1) > RECOVERED_M))
+    if not len(beyond):
+        return 0.0
+    return float(t[beyond[-1] + 1] - at) if beyond[-1] + 1 < len(t) else math.inf
 
 
 def measures(study: Study) -> dict[str, Measure]:
     """The figures that `study` reports, by their key under --json."""
-    found: dict[str, Measure] = {"rmse_m": Score.rmse}
+    found: dict[str, Measure] = {"rmse_m": rmse}
     if study.name == "paper":
-        found["mean_cost"] = lambda score: float(np.nanmean(score.cost))
+        found["mean_cost"] = lambda flight: float(np.nanmean(flight.mission.cost))
         for axis, name in enumerate("xyz"):
             found[f"mse_{name}_m2"] = _mean_square(axis)
     if study.laps_around_hover:
         before, after = study.laps_around_hover
-        found["lap_before_m"] = lambda score: score.rmse(before)
-        found["lap_after_m"] = lambda score: score.rmse(after)
-        found["lap_ratio"] = lambda score: score.rmse(after) / score.rmse(before)
+        found["lap_before_m"] = lambda flight: rmse(flight, before)
+        found["lap_after_m"] = lambda flight: rmse(flight, after)
+        found["lap_ratio"] = lambda flight: rmse(flight, after) / rmse(flight, before)
     if study.scenario.payload.share and study.scenario.clock == "mission":
-        found["recovery_s"] = lambda score: score.recovery_time(study.scenario.payload.at)
+        found["recovery_s"] = lambda flight: recovery_time(flight, study.scenario.payload.at)
     return found
 
 
 def _mean_square(axis: int) -> Measure:
-    return lambda score: float(np.mean(score.error[:, axis] ** 2))
+    return lambda flight: float(np.mean(flight.mission.error[:, axis] ** 2))
 
 
-def values(scores: list[Score], measure: Measure = Score.rmse) -> Array:
-    return np.array([measure(score) if score.completed else math.inf for score in scores])
+def values(flights: list[FlightData], measure: Measure = rmse) -> Array:
+    """Infinite for a flight that was cut short: a controller gains nothing by giving up."""
+    return np.array([measure(f) if f.outcome == "completed" else math.inf for f in flights])
 
 
-def median(scores: list[Score], measure: Measure = Score.rmse) -> float:
-    return float(np.median(values(scores, measure)))
+def median(flights: list[FlightData], measure: Measure = rmse) -> float:
+    return float(np.median(values(flights, measure)))

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from groundstation.comparison.harness import Scores
-from groundstation.comparison.scores import Measure, Score, measures, median, values
+from groundstation.comparison.scores import Measure, measures, median, rmse, values
 from groundstation.comparison.studies import Study
 from groundstation.comparison.tuning import Tuning
+from groundstation.flights.flight_data import FlightData
 from onboard.config.control import CONTROLLER_KINDS
 
 # By the key of a measure: its heading, and the factor to the heading's unit.
@@ -46,8 +47,8 @@ def number(value: float, style: str = ".2f") -> str:
     return format(value, style) if math.isfinite(value) else "failed"
 
 
-def spread(
-    scores: list[Score], measure: Measure = Score.rmse, scale: float = 100.0, style: str = ".2f"
+def median_and_range(
+    scores: list[FlightData], measure: Measure = rmse, scale: float = 100.0, style: str = ".2f"
 ) -> str:
     """The median over the seeds, then the least and the most."""
     figures = scale * values(scores, measure)
@@ -71,7 +72,10 @@ def controller_table(study: Study, scores: Scores, tuning: Tuning) -> str:
     rows = [
         [
             f"{kind}, {SETTING_NAMES[kind]} {tuning[kind]:g}" if kind in tuning else kind,
-            *(spread(scores[kind], measure, COLUMNS[key][1]) for key, measure in shown.items()),
+            *(
+                median_and_range(scores[kind], measure, COLUMNS[key][1])
+                for key, measure in shown.items()
+            ),
             number(median(scores[kind]) / median(scores["observer"])),
         ]
         for kind in CONTROLLER_KINDS
@@ -84,7 +88,7 @@ def paper_table(study: Study, scores: Scores) -> str:
     """The paper's Table 1, ours above the published one."""
     found = measures(study)
     rows = [
-        [title, *(spread(scores[label], found[key], 1.0, ".3g") for key in PAPER_KEYS)]
+        [title, *(median_and_range(scores[label], found[key], 1.0, ".3g") for key in PAPER_KEYS)]
         for title, label in PAPER_ROWS.items()
     ]
     rows += [[f"published: {title}", *map("{:g}".format, row)] for title, row in PUBLISHED.items()]
@@ -94,7 +98,7 @@ def paper_table(study: Study, scores: Scores) -> str:
 def study_tables(study: Study, scores: Scores, tuning: Tuning) -> str:
     parts = [controller_table(study, scores, tuning)]
     if (study.scenario, study.mission) == (study.course.scenario, study.course.mission):
-        earlier = ", ".join(spread(scores[name]) for name in ("mission-1", "mission-2"))
+        earlier = ", ".join(median_and_range(scores[name]) for name in ("mission-1", "mission-2"))
         parts.append(f"dual in missions 1 and 2, cm: {earlier}")
     if study.name == "paper":
         parts.append(paper_table(study, scores))

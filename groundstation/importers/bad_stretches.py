@@ -16,7 +16,7 @@ LINE_TOLERANCE = 3e-4  # of the change along the line; measurements are far roug
 LINE_TIME = 0.1
 FROZEN_TIME = 0.2
 SETTLING_TIME = 0.4  # of the attitude, after a command
-SETTLED_SPREAD = 0.03  # rad
+SETTLED_STD = 0.03  # rad
 MAX_TILT = 1.05
 MAX_SPEED = 8.0
 MAX_THRUST_COMMAND = 1.5
@@ -66,7 +66,7 @@ def frozen_commands(flight: Recording) -> Mask:
     frozen = np.zeros(len(flight.t), dtype=bool)
     for run in _constant_runs(flight.t, flight.command, SETTLING_TIME):
         settled = flight.angles[run, :2][flight.t[run] >= flight.t[run.start] + SETTLING_TIME]
-        frozen[run] = len(settled) > 0 and settled.std(axis=0).max() > SETTLED_SPREAD
+        frozen[run] = len(settled) > 0 and settled.std(axis=0).max() > SETTLED_STD
     return frozen
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from groundstation.flights.track import Track
 from groundstation.importers import bad_stretches, conventions
 from groundstation.importers.clock_skew import correct_skew, unfollowed_commands
 from groundstation.importers.mapping import FIRMWARE, NANOBENCH, load_layout
 from groundstation.importers.recording import Recording, join_sources
 from groundstation.importers.series import widened
-from groundstation.importers.sources import Source, UnknownFormatError, read_source
-from groundstation.replay.track import Track
+from groundstation.importers.sources import SourceFile, UnknownFormatError, read_source
 from models.arrays import Array, Mask
 from models.errors import InputError
 from models.signals import stretches
@@ -62,7 +62,9 @@ def seconds_in(t: Array, mask: Mask) -> float:
     return float(np.diff(t)[mask[1:] & mask[:-1]].sum())
 
 
-def _read_sources(paths: Sequence[Path], mapping: Path | None, warnings: list[str]) -> list[Source]:
+def _read_sources(
+    paths: Sequence[Path], mapping: Path | None, warnings: list[str]
+) -> list[SourceFile]:
     layouts = [load_layout(mapping)] if mapping else [FIRMWARE, NANOBENCH]
     sources, unknown = [], []
     for path in dict.fromkeys(paths):

@@ -20,7 +20,7 @@ from groundstation.importers.mapping import (
     thrust_shares_per,
 )
 from groundstation.importers.series import Series, mean_of, rate_of, widened
-from groundstation.importers.sources import Source
+from groundstation.importers.sources import SourceFile
 from models.arrays import Array, Mask
 from models.errors import InputError
 from models.vehicle import Airframe
@@ -96,7 +96,7 @@ class Recording:
         return values
 
 
-def join_sources(sources: Sequence[Source], airframe: Airframe) -> Recording:
+def join_sources(sources: Sequence[SourceFile], airframe: Airframe) -> Recording:
     name = ", ".join(str(source.path) for source in sources)
     layout = sources[0].layout
     columns = _merged_columns(sources, name)
@@ -128,7 +128,7 @@ def join_sources(sources: Sequence[Source], airframe: Airframe) -> Recording:
     )
 
 
-def _merged_columns(sources: Sequence[Source], name: str) -> dict[str, Series]:
+def _merged_columns(sources: Sequence[SourceFile], name: str) -> dict[str, Series]:
     """Each column from the file that has most of it."""
     layout = sources[0].layout
     whole = [

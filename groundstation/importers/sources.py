@@ -16,7 +16,7 @@ from models.files import read_bytes
 from models.output_file import MCAP_MAGIC
 from onboard.missions.trajectory_file import POLYNOMIAL_COLUMNS, WAYPOINT_COLUMNS
 from onboard.text.decoding import quoted, read_head
-from onboard.text.table import Table, column_key, find_table
+from onboard.text.table import TextTable, column_key, find_table
 
 MAX_LOG_BYTES = 1_000_000_000  # four hours of NanoBench's 52 columns at 100 Hz
 MAX_SPAN = 24 * 3600.0
@@ -33,13 +33,13 @@ class UnknownFormatError(InputError):
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     path: Path
     layout: Layout
     columns: dict[str, Series]  # by the layout's names
 
 
-def read_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> Source:
+def read_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> SourceFile:
     """The columns of the layout that fits the file best."""
     head = read_head(path, MAX_LOG_BYTES)
     if head.startswith(MAGIC):
@@ -59,7 +59,7 @@ def read_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> S
     return _csv_source(table, _best_layout(layouts, table.names), warnings)
 
 
-def _describe_unknown(table: Table | None, layouts: Sequence[Layout]) -> str:
+def _describe_unknown(table: TextTable | None, layouts: Sequence[Layout]) -> str:
     if table and table.has(*_VICON_COLUMNS):
         held = "poses" if table.has("RX") else "marker positions, but no attitude"
         return (
@@ -83,7 +83,7 @@ def _best_layout(layouts: Sequence[Layout], names: Sequence[str]) -> Layout:
     return max(layouts, key=lambda layout: len(keys.intersection(map(column_key, layout.columns))))
 
 
-def _usd_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> Source:
+def _usd_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> SourceFile:
     log = UsdLog(path, read_bytes(path, MAX_LOG_BYTES))
     if log.cut:
         warnings.append(
@@ -99,10 +99,10 @@ def _usd_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> S
             t, values = log.read(logged[column_key(name)])
             rows = _rows_in_order(t, path, warnings)
             columns[name] = _series(t[rows], values[rows])
-    return Source(path, layout, columns)
+    return SourceFile(path, layout, columns)
 
 
-def _csv_source(table: Table, layout: Layout, warnings: list[str]) -> Source:
+def _csv_source(table: TextTable, layout: Layout, warnings: list[str]) -> SourceFile:
     path, clock = table.path, layout.time
     if not table.has(clock.column):
         raise InputError(
@@ -135,7 +135,7 @@ def _csv_source(table: Table, layout: Layout, warnings: list[str]) -> Source:
     t = values[:, 0] * SECONDS_PER[unit]
     rows = _rows_in_order(t, path, warnings)
     columns = {name: _series(t[rows], values[rows, i]) for i, name in enumerate(names, 1)}
-    return Source(path, layout, columns)
+    return SourceFile(path, layout, columns)
 
 
 def _time_unit(step: float, stated: str) -> str:

@@ -39,8 +39,8 @@ def _follow(
     client: Client, record: FlightRecord, interrupts: list[int], say: Callable[[str], None]
 ) -> tuple[FlightRecord, Ending]:
     heard = time.monotonic()
-    obeyed = events_told = 0
-    phase_told = None
+    obeyed = events_shown = 0
+    phase_shown = None
     while record.ending is None:
         time.sleep(POLL_INTERVAL)
         try:
@@ -55,11 +55,11 @@ def _follow(
         except Unreachable:
             if time.monotonic() - heard > OUT_OF_TOUCH_AFTER:
                 raise
-        for event in record.events[events_told:]:
+        for event in record.events[events_shown:]:
             say(f"{event.name}: {event.cause}")
-        if record.readings.phase != phase_told:
+        if record.readings.phase != phase_shown:
             say(record.readings.phase)
-        events_told, phase_told = len(record.events), record.readings.phase
+        events_shown, phase_shown = len(record.events), record.readings.phase
     return record, record.ending
 
 

@@ -1,1 +1,1 @@
-"""Logged flights as arrays, replayed, and flown again."""
+"""Logged flights replayed through the flight code, and flown again in closed loop."""

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
+from groundstation.flights.smoothing import smooth
+from groundstation.flights.track import Track
 from groundstation.replay.open_loop import CUTOFF_HZ, OpenLoop
-from groundstation.replay.smoothing import smooth
-from groundstation.replay.track import Track
 from groundstation.simulation.plant import TrueState
 from groundstation.simulation.rotations import from_angles, multiply
 from groundstation.training.fit import fit_gp
-from groundstation.training.stretches import runs
+from groundstation.training.runs import runs
 from models.arrays import Array, Mask, Vector3
 from models.gp_inputs import typical_lengthscales
 from models.signals import rms

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from groundstation.replay.smoothing import smooth
-from groundstation.replay.track import Track
+from groundstation.flights.smoothing import smooth
+from groundstation.flights.track import Track
 from models.arrays import Array
 from models.errors import InputError
-from models.signals import stretches
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
@@ -23,10 +22,9 @@ ARENA_MARGIN = (0.5, 0.5, 0.2)
 
 def airborne_stretches(track: Track) -> list[Track]:
     """Each has a reference throughout, or none."""
-    unbroken = track.usable & (np.diff(track.t, prepend=track.t[:1]) <= MAX_GAP)
     return [
         _stretch(track, rows)
-        for rows in stretches(unbroken)
+        for rows in track.usable_stretches(MAX_GAP)
         if len(t := track.t[rows]) >= MIN_POSES
         and t[-1] - t[0] >= MIN_DURATION
         and np.any(track.command_t <= t[-1])

@@ -7,9 +7,9 @@ from msgspec import structs
 from scipy.optimize import least_squares
 
 from firmware_bridge.messages import Command
-from groundstation.replay.smoothing import smooth
-from groundstation.replay.track import Track
-from groundstation.simulation.plant import ZERO, Condition, RigidBody, TrueState, imitate
+from groundstation.flights.smoothing import smooth
+from groundstation.flights.track import Track
+from groundstation.simulation.plant import ZERO, PlantCondition, RigidBody, TrueState, imitate
 from groundstation.simulation.rotations import body_z
 from groundstation.training.identify import BOUNDS, PRIOR_STD, identify
 from models.arrays import Array
@@ -60,7 +60,7 @@ class OpenLoop:
         positions, velocities = self.path(along), self.path(along, 1)
 
         frame = imitate(AIRFRAMES[vehicle.preset], vehicle)
-        plant, condition = RigidBody(frame, TrueState((0.0, 0.0, self._floor))), Condition()
+        plant, condition = RigidBody(frame, TrueState((0.0, 0.0, self._floor))), PlantCondition()
         results = []
         for dt, index, position, velocity in zip(
             steps.tolist(), acting.tolist(), positions.tolist(), velocities.tolist(), strict=True
@@ -81,7 +81,7 @@ def matching_vehicle(track: Track, prior: Vehicle, floor: float) -> Vehicle:
     near its stability limit feels the difference, so the plant itself is fitted to the tilt.
     """
     found = identify([track], prior)
-    if "attitude_gain" not in found.told:
+    if "attitude_gain" not in found.identified:
         return found.vehicle
     first = int(track.usable.argmax())
     end = int(np.searchsorted(track.t, track.t[first] + MATCHED_DURATION))

@@ -8,6 +8,9 @@ import numpy as np
 from msgspec import structs
 
 from firmware_bridge.units import MAX_THRUST
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track import Track
+from groundstation.flights.track_io import track_of_log
 from groundstation.replay.disturbance import Disturbance, recover
 from groundstation.replay.imported import (
     airborne_stretches,
@@ -16,9 +19,6 @@ from groundstation.replay.imported import (
     with_room_for,
 )
 from groundstation.replay.open_loop import ATTITUDE_LOOP, SETTLING_TIME, matching_vehicle
-from groundstation.replay.step_table import StepTable
-from groundstation.replay.track import Track
-from groundstation.replay.track_io import track_of_log
 from groundstation.replay.variation import Variation, vary
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.scenario import (
@@ -91,7 +91,7 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     steps = log.unbroken_steps
     if not steps or steps[-1].output.outcome != "completed":
         steps = _before_the_trouble(steps)
-    table = StepTable.of(steps, track)
+    table = FlightData.of_steps(steps, track, log.config)
     mission = np.flatnonzero(np.isfinite(table.mission_time))
     lifted = track.position[:, 2] > track.position[:1, 2] + AIRBORNE_HEIGHT
     aloft = np.flatnonzero(lifted & (track.t <= table.t.max(initial=-np.inf)))
@@ -120,7 +120,7 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
         vehicle,
         _scenario(track, vehicle, (x, y, floor), _mocap(airborne, latency, jitter)),
         recover(airborne, vehicle, floor, float((table.t - table.mission_time)[mission[0]])),
-        table.mission_error,
+        table.mission.error,
         (0.0, end),
         () if steps[-1].output.outcome else (cut_short,),
     )

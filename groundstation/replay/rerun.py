@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import structs
 
-from groundstation.replay.step_table import StepTable
-from groundstation.replay.track_io import track_of_log
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track_io import track_of_log
 from groundstation.replay.variation import Variation
+from groundstation.simulation.fault_injection import FaultInjectedFlight
 from models.arrays import Array, Vector3
 from models.errors import InputError
-from onboard.flight.flight import Flight
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog
 
@@ -32,7 +32,7 @@ class Difference:
 @dataclass(frozen=True, eq=False)
 class Replay:
     steps: list[Step]  # as replayed
-    table: StepTable  # of those steps
+    table: FlightData  # of those steps
     start: float
     logged: Array  # (n, 4), in the order of `CHANNELS`
     replayed: Array
@@ -67,7 +67,7 @@ def replay_log(log: FlightLog, variation: Variation) -> Replay:
         steps = shadow(track, variation)
         if not steps:
             raise never_airborne(track)
-        table, replayed = StepTable.of(steps, track), _commands(steps)
+        table, replayed = FlightData.of_steps(steps, track, variation.config), _commands(steps)
         # An import has no yaw rate, so that channel cannot differ.
         logged = np.insert(table.command, 2, replayed[:, 2], axis=1)
         return Replay(steps, table, float(track.t[0]), logged, replayed)
@@ -79,12 +79,12 @@ def replay_log(log: FlightLog, variation: Variation) -> Replay:
             f"{log.path}: its inputs came at {log.config.mpc.rate_hz:g} Hz, so a replay cannot "
             "change mpc.rate_hz; `dgpmpc whatif` can"
         )
-    flight, steps = Flight(variation.applied_to(log.setup)), []
+    flight, steps = FaultInjectedFlight(variation.applied_to(log.setup)), []
     for step in flown:
         began = time.perf_counter()
         output = flight.step(step.input)
         steps.append(structs.replace(step, output=output, step_seconds=time.perf_counter() - began))
-    table = StepTable.of(steps, track)
+    table = FlightData.of_steps(steps, track, variation.config)
     return Replay(steps, table, flown[0].input.t, _commands(flown), _commands(steps))
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from models.errors import InputError
-from models.model import Model
+from models.model import Model, nominal_vehicle
 from models.model_file import load_model
-from models.vehicle import AIRFRAMES, Vehicle
+from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.config.loading import load_config
@@ -30,7 +30,7 @@ class Variation:
 
     @property
     def vehicle(self) -> Vehicle:
-        return self.model.vehicle if self.model else AIRFRAMES[self.config.vehicle.preset].vehicle()
+        return nominal_vehicle(self.model, self.config.vehicle.airframe)
 
     def applied_to(self, setup: FlightSetup) -> FlightSetup:
         return replace(setup, config=self.config, model=self.model, controller=self.controller)
@@ -54,7 +54,7 @@ def vary(
     return Variation(
         changed,
         log.model if model is None else load_model(model, preset),
-        controller or ("dual" if log.imported else log.setup.controller),
+        controller or log.controller,
     )
 
 

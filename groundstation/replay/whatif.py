@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from groundstation.flights.flight_data import rms_of_known
 from groundstation.replay.reconstruction import Reconstruction
-from groundstation.replay.step_table import rms_of_known
 from groundstation.simulation.flight import SimResult, simulate
 
 
@@ -21,6 +21,6 @@ def fly_again(rebuilt: Reconstruction, log: Path | None = None) -> WhatIf:
     flight = simulate(rebuilt.setup, rebuilt.scenario, 0, log, rebuilt.disturbance)
     first, last = rebuilt.scored
     slack = 0.5 / rebuilt.setup.config.mpc.rate_hz
-    within = (flight.mission_time > first - slack) & (flight.mission_time < last + slack)
-    error = (flight.position - flight.reference)[within]
+    t = flight.data.mission_time
+    error = flight.data.error[(t > first - slack) & (t < last + slack)]
     return WhatIf(rms_of_known(error), rms_of_known(rebuilt.logged_error), flight)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from groundstation.replay.step_table import StepTable
+from groundstation.flights.flight_data import FlightData
 from models.output_file import write_output
 
 Columns = dict[str, Any]  # each a sequence with one cell a step
@@ -17,7 +17,7 @@ VECTORS = ("reference", "position", "error", "residual")
 PREDICTIONS = ("long_mean", "long_std", "short_mean", "short_std")
 
 
-def step_columns(flight: str, table: StepTable, start: float) -> Columns:
+def step_columns(flight: str, table: FlightData, start: float) -> Columns:
     events: list[list[str]] = [[] for _ in table.t]
     for event in table.events:
         events[min(int(np.searchsorted(table.t, event.t)), len(events) - 1)].append(event.name)

@@ -33,7 +33,7 @@ LIMIT = {"color": RED, "linestyle": "--", "linewidth": 0.9}
 def path_figure(flight: ReportedFlight) -> Figure:
     figure = new_figure(FULL_WIDTH, 3.5)
     above, side = figure.subplots(1, 2, gridspec_kw={"wspace": 0.14})
-    reference = flight.table.reference[np.isfinite(flight.table.mission_time)]
+    reference = flight.table.mission.reference
     for axes, up, title in ((above, 1, "From above"), (side, 2, "From the side")):
         axes.plot(flight.path[:, 0], flight.path[:, up], color=BLUE, label="flown")
         if np.isfinite(reference).any():
@@ -65,16 +65,16 @@ def residual_figure(flight: ReportedFlight) -> Figure:
         axes.plot(*measured, color=INK, linewidth=0.8, label="measured", zorder=3)
         for label, colour, mean, std in parts:
             t, middle = _series(flight, mean[:, axis])
-            _, spread = _series(flight, 1.96 * std[:, axis])
+            _, band = _series(flight, 1.96 * std[:, axis])
             axes.plot(t, middle, color=colour, label=label)
-            axes.fill_between(t, middle - spread, middle + spread, color=colour, alpha=0.18, lw=0)
+            axes.fill_between(t, middle - band, middle + band, color=colour, alpha=0.18, lw=0)
     legend_above(panels[0])
     return figure
 
 
 def command_figure(flight: ReportedFlight) -> Figure:
     figure, (tilt, thrust) = _time_panels(flight, ["tilt (°)", "thrust (%)"], 3.3)
-    table, limits = flight.table, flight.config.limits
+    table, limits = flight.table, flight.table.config.limits
     for column, name, colour in ((0, "roll", BLUE), (1, "pitch", ORANGE)):
         tilt.plot(*_series(flight, to_degrees(table.command[:, column])), color=colour, label=name)
     thrust.plot(*_series(flight, 100 * table.command[:, 2]), color=GREEN)
@@ -96,7 +96,7 @@ def step_time_figure(flight: ReportedFlight) -> Figure:
     figure, (axes,) = _time_panels(flight, ["step (ms)"], 1.9)
     milliseconds = 1e3 * flight.table.step_seconds
     axes.plot(*_series(flight, milliseconds), color=BLUE, linewidth=0.9, label="step time")
-    period = 1e3 / flight.config.mpc.rate_hz
+    period = 1e3 / flight.table.config.mpc.rate_hz
     if milliseconds.max() > period / 4:
         axes.axhline(period, label="period", **LIMIT)
     axes.set_ylim(bottom=0)

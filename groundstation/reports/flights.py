@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from groundstation.flights.flight_data import FlightData, rms_of_known
+from groundstation.flights.track_io import track_of_log
 from groundstation.replay.shadow import shadow
-from groundstation.replay.step_table import StepTable, rms_of_known
-from groundstation.replay.track_io import track_of_log
 from groundstation.replay.variation import vary
 from models.arrays import Array
 from models.model import Model
-from onboard.config import Config
 from onboard.log.format import Header
 from onboard.log.reader import read_log
 
@@ -23,18 +22,16 @@ PATH_POINTS = 4000
 class ReportedFlight:
     name: str
     header: Header
-    config: Config
     model: Model | None
     mission: str
-    outcome: str
-    table: StepTable
+    table: FlightData
     start: float
     path: Array  # (n, 3) as measured, on the ground too
     warnings: list[str]
 
     @property
     def imported(self) -> bool:
-        return self.header.source == "import"
+        return self.table.imported
 
     @property
     def t(self) -> Array:
@@ -42,20 +39,19 @@ class ReportedFlight:
 
     @property
     def rmse(self) -> float | None:
-        return rms_of_known(self.table.mission_error)
+        return self.table.rmse_m
 
     @property
     def worst_error(self) -> float | None:
-        lengths = np.linalg.norm(self.table.mission_error, axis=1)
+        lengths = np.linalg.norm(self.table.mission.error, axis=1)
         return None if self.rmse is None else float(np.nanmax(lengths))
 
     @property
     def residuals(self) -> tuple[float | None, ...]:
         """RMS in the mission: measured, less the long-term part, and less both parts."""
-        table = self.table
+        table = self.table.mission
         parts = (0.0, table.long_mean, table.long_mean + table.short_mean)
-        in_mission = np.isfinite(table.mission_time)
-        return tuple(rms_of_known((table.residual - part)[in_mission]) for part in parts)
+        return tuple(rms_of_known(table.residual - part) for part in parts)
 
     @property
     def step_ms(self) -> Array:
@@ -67,7 +63,7 @@ class ReportedFlight:
         return Counter(status for status in self.table.status if status != "not_run")
 
 
-def load_flight(path: Path, model_for_imports: Path | None) -> ReportedFlight:
+def reported_flight(path: Path, model_for_imports: Path | None) -> ReportedFlight:
     """An imported flight has no steps of its own, so the controller rides along to make them."""
     log = read_log(path)
     track = track_of_log(log)
@@ -76,18 +72,15 @@ def load_flight(path: Path, model_for_imports: Path | None) -> ReportedFlight:
         steps, model, outcome = shadow(track, variation), variation.model, "imported"
         start = float(track.t[0]) if len(track.t) else 0.0
     else:
-        steps, model = log.steps, log.model
-        outcome = (steps[-1].output.outcome if steps else None) or "unfinished"
+        steps, model, outcome = log.steps, log.model, None
         start = steps[0].input.t if steps else 0.0
     places = track.position[(np.abs(track.position) < 1e4).all(axis=1)]
     return ReportedFlight(
         name=track.name,
         header=log.header,
-        config=log.config,
         model=model,
         mission=str((log.header.mission or {}).get("name", "")),
-        outcome=outcome,
-        table=StepTable.of(steps, track),
+        table=FlightData.of_steps(steps, track, log.config, outcome),
         start=start,
         path=places[:: len(places) // PATH_POINTS + 1],
         warnings=log.warnings,

@@ -10,7 +10,7 @@ import numpy as np
 from groundstation.reports import flight_figures, series_figures
 from groundstation.reports.drawing import STYLE, to_svg
 from groundstation.reports.export import step_columns, write_csv
-from groundstation.reports.flights import ReportedFlight, load_flight
+from groundstation.reports.flights import ReportedFlight, reported_flight
 from models.model_file import load_model
 from models.output_file import write_output
 
@@ -30,7 +30,7 @@ def write_report(
 
     `model` is the one to map, and the one that rides along on imported flights.
     """
-    flights = [load_flight(path, model) for path in logs]
+    flights = [reported_flight(path, model) for path in logs]
     mapped = next((flight.model for flight in reversed(flights) if flight.model), None)
     if model is not None:
         mapped = load_model(model)

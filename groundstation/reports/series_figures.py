@@ -48,7 +48,7 @@ def progress_figure(flights: Sequence[ReportedFlight], baselines: Mapping[str, f
 
 def map_height(model: Model, flight: ReportedFlight) -> float:
     """Where `flight` flew its mission; failing that, where the model has most to say."""
-    heights = flight.table.position[np.isfinite(flight.table.mission_time), 2]
+    heights = flight.table.mission.position[:, 2]
     heights = heights[np.isfinite(heights)]
     return float(np.median(heights if len(heights) else _pseudo_places(model)[:, 2]))
 

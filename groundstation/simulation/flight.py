@@ -7,21 +7,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import get_args
 
-import numpy as np
-
 from firmware_bridge.pose_message import decode_pose
-from groundstation.replay.track import Track
-from groundstation.replay.track_io import track_of_steps
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track import Track
+from groundstation.flights.track_io import track_of_steps
+from groundstation.simulation.fault_injection import FaultInjectedFlight
 from groundstation.simulation.link import SimulatedLink
-from groundstation.simulation.plant import TrueState
+from groundstation.simulation.plant import MakePlant
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.world import External, World
-from models.arrays import Array
-from models.signals import rms
-from onboard.flight.flight import Flight
-from onboard.flight.records import Event, Outcome, Rehearsal, Request, StepInput, StepOutput
+from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.setup import FlightSetup
+from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
+from onboard.records import Event, Outcome, Rehearsal, Request, StepInput, StepOutput
 
 LONGEST_STALL = 30.0  # by then the failsafe has run out, and nothing more can happen
 LONGEST_FALL = 10.0
@@ -31,7 +30,7 @@ REHEARSALS: tuple[Rehearsal, ...] = get_args(Rehearsal)
 
 @dataclass(eq=False)
 class SimResult:
-    """`inputs`, `outputs` and `truths` have one entry a step; the arrays cover the mission."""
+    """The steps of a simulated flight, and what only the simulator knows of it."""
 
     setup: FlightSetup
     world: World
@@ -39,32 +38,23 @@ class SimResult:
     cause: Event | None = None  # what refused the flight or cut it short
     firmware_locked: bool = False
     log_loss: str | None = None
-    inputs: list[StepInput] = field(default_factory=list)
-    outputs: list[StepOutput] = field(default_factory=list)
-    truths: list[TrueState] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
 
     @cached_property
-    def mission_steps(self) -> list[int]:
-        return [index for index, output in enumerate(self.outputs) if output.phase == "mission"]
+    def inputs(self) -> list[StepInput]:
+        return [step.input for step in self.steps]
 
     @cached_property
-    def mission_time(self) -> Array:
-        return np.array([self.outputs[step].mission_time for step in self.mission_steps], float)
+    def outputs(self) -> list[StepOutput]:
+        return [step.output for step in self.steps]
 
     @cached_property
-    def position(self) -> Array:
-        """The true one, (n, 3)."""
-        return np.array([self.truths[step].position for step in self.mission_steps]).reshape(-1, 3)
-
-    @cached_property
-    def reference(self) -> Array:
-        rows = [self.outputs[step].reference for step in self.mission_steps]
-        return np.array(rows, float).reshape(-1, 3)
+    def data(self) -> FlightData:
+        return FlightData.of_steps(self.steps, self.track(), self.setup.config, self.outcome)
 
     @property
     def rmse_m(self) -> float | None:
-        """The RMS distance of the true position from the reference; None without a mission."""
-        return rms(self.position - self.reference) if self.mission_steps else None
+        return self.data.rmse_m
 
     @property
     def touchdown_speed(self) -> float:
@@ -73,7 +63,7 @@ class SimResult:
 
     @property
     def events(self) -> list[Event]:
-        return [event for output in self.outputs for event in output.events]
+        return self.data.events
 
     def track(self, name: str = "simulation") -> Track:
         return track_of_steps(self.inputs, self.outputs, self.setup.config, name)
@@ -86,11 +76,15 @@ def simulate(
     log: Path | None = None,
     external: External | None = None,
     on_step: Callable[[StepOutput, StepInput, float], None] | None = None,
+    *,
+    make_plant: MakePlant | None = None,
+    make_mpc: MakeMpc = Mpc,
 ) -> SimResult:
     """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights."""
-    world = World(setup.config, scenario, seed, external=external)
+    world = World(setup.config, scenario, seed, external, make_plant)
     world.clock_starts_with_motors = scenario.clock == "takeoff"
-    link, flight, result = SimulatedLink(world), Flight(setup), SimResult(setup, world)
+    link, result = SimulatedLink(world), SimResult(setup, world)
+    flight = FaultInjectedFlight(setup, make_mpc)
     period = 1 / setup.config.mpc.rate_hz
     writer = None if log is None else FlightLogWriter(log, setup, "simulation")
     tick = 0
@@ -101,18 +95,17 @@ def simulate(
             if world.faults.active("stall"):
                 result.cause = Event(world.time, "stall", "the control loop stalled for good")
                 break
-            step_input = _gather(world, link, setup, first=not result.inputs, late=tick > planned)
+            step_input = _gather(world, link, setup, first=not result.steps, late=tick > planned)
             started = time.perf_counter()
             output = flight.step(step_input)
             step_seconds = time.perf_counter() - started
             link.send(output)
             if output.mission_time is not None:
                 world.start_clock(output.mission_time)
-            result.inputs.append(step_input)
-            result.outputs.append(output)
-            result.truths.append(world.truth)
+            truth = Truth(*world.truth[:3])
+            result.steps.append(Step(len(result.steps), step_input, output, step_seconds, truth))
             if writer:
-                writer.write_step(step_input, output, step_seconds, world.truth)
+                writer.write_step(step_input, output, step_seconds, truth)
             if on_step:
                 on_step(output, step_input, step_seconds)
             if output.outcome:

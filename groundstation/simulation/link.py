@@ -5,7 +5,7 @@ from firmware_bridge.messages import MOTORS_OFF, Telemetry, VehicleInfo
 from groundstation.simulation.faults import TIME_TOLERANCE
 from groundstation.simulation.rig.supervisor import FLYING_STATES, FirmwareSupervisor
 from groundstation.simulation.world import World
-from onboard.flight.records import StepOutput
+from onboard.records import StepOutput
 
 FIRMWARE_PERIOD = 0.05
 TELEMETRY_PERIOD = 0.1

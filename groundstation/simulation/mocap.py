@@ -8,11 +8,11 @@ import numpy as np
 from firmware_bridge.pose_message import encode_poses
 from groundstation.simulation.faults import TIME_TOLERANCE, FaultSchedule
 from groundstation.simulation.plant import TrueState
-from groundstation.simulation.rotations import Quaternion, from_angles, multiply, turn
+from groundstation.simulation.rotations import from_angles, multiply, turn
 from groundstation.simulation.scenario import MocapSettings
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 
-Pose = tuple[Vector3, Quaternion]
+MeasuredPose = tuple[Vector3, Quaternion]
 Z_UP_TO_Y_UP = from_angles(-math.pi / 2, 0.0, 0.0)
 SHAKE_HZ = 1.5
 OVERSIZED_BYTES = 300_000
@@ -30,7 +30,7 @@ class Mocap:
         self._captures = 0
         self._seq = int(rng.integers(1000, 100_000))
         self._clock_offset = float(rng.uniform(1000, 10_000))
-        self._pose: Pose | None = None
+        self._pose: MeasuredPose | None = None
         self._held_back: bytes | None = None
         self._last_arrival = 0.0
         self._under_way: deque[tuple[float, bytes]] = deque()
@@ -63,11 +63,11 @@ class Mocap:
             messages.append((min(arrival, time), message))
         return messages
 
-    def _measure(self, time: float, truth: TrueState, noise: list[float]) -> Pose:
+    def _measure(self, time: float, truth: TrueState, noise: list[float]) -> MeasuredPose:
         settings, faults = self._settings, self._faults
         x, y, z = truth.position
-        spread, angle = settings.position_noise, settings.angle_noise_rad
-        x, y, z = x + spread * noise[0], y + spread * noise[1], z + spread * noise[2]
+        std, angle = settings.position_noise, settings.angle_noise_rad
+        x, y, z = x + std * noise[0], y + std * noise[1], z + std * noise[2]
         yaw = settings.body_yaw_rad + angle * noise[5]
         quaternion = turn(truth.quaternion, angle * noise[3], angle * noise[4], yaw)
         x += faults.amount("jump") + faults.amount("shake") * math.sin(math.tau * SHAKE_HZ * time)

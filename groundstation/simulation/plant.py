@@ -1,12 +1,13 @@
 """The interface of a plant, and our own: a rigid body with four motors under an attitude loop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from firmware_bridge.messages import Command
-from groundstation.simulation.rotations import Quaternion, body_z, to_angles, turn
-from models.arrays import Vector3
+from groundstation.simulation.rotations import body_z, to_angles, turn
+from models.arrays import Quaternion, Vector3
 from models.vehicle import GRAVITY, Airframe, Vehicle
 
 ZERO: Vector3 = (0.0, 0.0, 0.0)
@@ -27,7 +28,7 @@ class TrueState(NamedTuple):
 
 
 @dataclass
-class Condition:
+class PlantCondition:
     """What load, battery and damage do to the vehicle at the moment."""
 
     mass_factor: float = 1.0
@@ -43,9 +44,12 @@ class Plant(Protocol):
     state: TrueState
 
     def step(
-        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: Condition
+        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:
         """Advance by `dt` in the local `wind`, with the outside acceleration `push`."""
+
+
+MakePlant = Callable[[Airframe, TrueState], Plant]  # from the preset and the state at power-on
 
 
 def imitate(airframe: Airframe, vehicle: Vehicle) -> Airframe:
@@ -86,7 +90,7 @@ class RigidBody:
         self._angular_acceleration = ZERO
 
     def step(
-        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: Condition
+        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:
         frame = self._airframe
         targets = self._motor_targets(dt, command, condition)
@@ -122,7 +126,7 @@ class RigidBody:
             (p, q, r),
         )
 
-    def _motor_targets(self, dt: float, command: Command, condition: Condition) -> list[float]:
+    def _motor_targets(self, dt: float, command: Command, condition: PlantCondition) -> list[float]:
         """The firmware: an angle loop over a rate loop, then the mixer.
 
         The angle loop asks for the rate (c·command − a·φ)/b, and the rate loop for b times the

@@ -2,9 +2,7 @@
 
 import math
 
-from models.arrays import Vector3
-
-Quaternion = tuple[float, float, float, float]
+from models.arrays import Quaternion, Vector3
 
 
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:

@@ -5,7 +5,7 @@ from rotorpy.vehicles.crazyflie_params import quad_params
 from rotorpy.vehicles.multirotor import Multirotor
 
 from firmware_bridge.messages import Command
-from groundstation.simulation.plant import Condition, TrueState
+from groundstation.simulation.plant import PlantCondition, TrueState
 from groundstation.simulation.rotations import from_angles, to_angles
 from models.arrays import Vector3
 from models.vehicle import GRAVITY, Airframe
@@ -24,7 +24,7 @@ class RotorpyPlant:
         self._heading_setpoint = to_angles(state.quaternion)[2]
 
     def step(
-        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: Condition
+        self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:
         vehicle = self._vehicle
         vehicle.mass = quad_params["mass"] * condition.mass_factor

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,13 +11,21 @@ from firmware_bridge.messages import MOTORS_OFF, Command
 from groundstation.simulation.battery import Battery
 from groundstation.simulation.faults import TIME_TOLERANCE, FaultSchedule
 from groundstation.simulation.mocap import Mocap
-from groundstation.simulation.plant import ZERO, Condition, Plant, RigidBody, TrueState, imitate
+from groundstation.simulation.plant import (
+    ZERO,
+    MakePlant,
+    Plant,
+    PlantCondition,
+    RigidBody,
+    TrueState,
+    imitate,
+)
 from groundstation.simulation.rotations import body_z, from_angles, to_angles
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Vector3
 from models.errors import InputError
-from models.vehicle import AIRFRAMES, GRAVITY, Airframe
+from models.vehicle import GRAVITY, Airframe
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 
@@ -46,10 +55,15 @@ class World:
     """`time` starts at zero, at power-on. The motors obey `send`: firmware rules are not here."""
 
     def __init__(
-        self, config: Config, scenario: Scenario, seed: int, external: External | None = None
+        self,
+        config: Config,
+        scenario: Scenario,
+        seed: int,
+        external: External | None = None,
+        make_plant: MakePlant | None = None,
     ) -> None:
         self.scenario = scenario
-        self.airframe = AIRFRAMES[config.vehicle.preset]
+        self.airframe = config.vehicle.airframe
         self.faults = FaultSchedule(scenario.faults)
         self.time = 0.0
         self.grounded = True
@@ -64,7 +78,7 @@ class World:
         wind_rng, mocap_rng = np.random.default_rng(seed).spawn(2)
         position = scenario.start.position or _default_start(config.arena)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
-        self._plant = _make_plant(scenario, self.airframe, start)
+        self._plant = (make_plant or partial(_scenario_plant, scenario))(self.airframe, start)
         self._plant_time = 0.0
         self._floor = position[2]
         self._arena = config.arena
@@ -72,7 +86,7 @@ class World:
         self._external = external
         self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
         self._battery = Battery(scenario.battery, self.airframe.battery_low_voltage)
-        self._condition = Condition()
+        self._condition = PlantCondition()
         imitated = scenario.plant.vehicle
         self._command_delay = imitated.delay if imitated else scenario.plant.command_delay_s
         self._command = MOTORS_OFF
@@ -167,9 +181,9 @@ class World:
             if not self.grounded:
                 self.touchdowns.append(Touchdown(self.time + dt, math.hypot(*after.velocity)))
             self.grounded = True
-            self._stand(before)
+            self._rest_on_floor(before)
 
-    def _stand(self, state: TrueState) -> None:
+    def _rest_on_floor(self, state: TrueState) -> None:
         """The floor neither bounces nor slips. The vehicle settles on its feet or on its back."""
         roll = pitch = 0.0
         for hand in self.scenario.hand:
@@ -187,7 +201,7 @@ class World:
         self._battery.update(SLOW_PERIOD, self._command.thrust, self.faults.amount("battery"))
         payload = self.scenario.payload
         loaded = clock is not None and clock + TIME_TOLERANCE >= payload.at
-        self._condition = Condition(
+        self._condition = PlantCondition(
             self.scenario.plant.mass_factor * (1 + payload.share * loaded),
             self._battery.thrust_factor,
             self._battery.motor_ceiling,
@@ -224,7 +238,7 @@ def _default_start(arena: ArenaConfig) -> Vector3:
     return x, y, 0.0 if arena.min[2] <= 0 < arena.max[2] else arena.min[2]
 
 
-def _make_plant(scenario: Scenario, airframe: Airframe, start: TrueState) -> Plant:
+def _scenario_plant(scenario: Scenario, airframe: Airframe, start: TrueState) -> Plant:
     settings = scenario.plant
     if settings.kind == "rotorpy":
         from groundstation.simulation.rotorpy_plant import RotorpyPlant

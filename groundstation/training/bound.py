@@ -1,4 +1,4 @@
-"""The collapsed variational bound [19] and its gradient, for noise that is correlated in time.
+"""The collapsed variational bound (8) and its gradient, for noise that is correlated in time.
 
 Samples come in runs of L consecutive steps. Within a run, output j has noise of covariance σ_j²·R;
 runs are independent. With L = 1 this is the paper's bound.
@@ -89,7 +89,7 @@ class CollapsedBound:
         )
 
     def posterior(self, at: Parameters) -> SparseGP:
-        """The optimal q(u) [18] and the optimal σ²: weights r B⁻¹p with covariance s B⁻¹."""
+        """The optimal q(u) (7) and the optimal σ²: weights r B⁻¹p with covariance s B⁻¹."""
         gram, projected, _ = self._sums(at, whitening(at.inducing, at.lengthscales))
         ratio = at.signal_to_noise
         inverse = np.linalg.inv(np.eye(len(gram)) + ratio[:, None, None] * gram)

@@ -4,7 +4,7 @@ import numpy as np
 
 from groundstation.training.windows import COSINES, Windows
 from models.arrays import Array
-from models.kernel import correlation, spread_points
+from models.kernel import correlation, farthest_points
 
 # Above 0.75 Hz, a few milliseconds between position and attitude would pass for drag.
 DRAG_COSINES = COSINES[:3]
@@ -27,7 +27,7 @@ def horizontal_drag(
     directions = np.linalg.eigh(slow.T @ slow)[1]
     errors, velocity = errors @ directions, velocity @ directions
 
-    centres = spread_points(windows.position[:, ::10].reshape(-1, 3), JET_SIZE, WIND_FEATURES)
+    centres = farthest_points(windows.position[:, ::10].reshape(-1, 3), JET_SIZE, WIND_FEATURES)
     field = np.vstack([DRAG_COSINES @ correlation(p, centres, JET_SIZE) for p in windows.position])
     precision, pull = prior_std**-2, 0.0
     for axis in (0, 1):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from groundstation.replay.track import Track
+from groundstation.flights.stepping import estimator_steps
+from groundstation.flights.track import Track
 from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, roll_out
-from groundstation.training.stepping import estimator_steps, usable_stretches
 from models.arrays import Array
-from models.model import Model
+from models.model import Model, nominal_vehicle
 from models.signals import interpolate, rms
 from models.vehicle import AIRFRAMES, Vehicle
 from onboard.config import Config
@@ -55,7 +55,7 @@ def evaluate_flight(
     kinds: Sequence[ControllerKind] = CONTROLLER_KINDS,
 ) -> dict[ControllerKind, Errors]:
     """Each controller starts afresh and learns as it would in flight. No model means the preset."""
-    vehicle = model.vehicle if model else AIRFRAMES[track.preset].vehicle()
+    vehicle = nominal_vehicle(model, AIRFRAMES[track.preset])
     parts = roll_out(track, _with_early_thrust_scale(track, vehicle, config), config.estimator)
     if not parts:
         return {kind: Errors.joined([]) for kind in kinds}
@@ -74,7 +74,7 @@ def with_tuned_observer(config: Config, model: Model) -> Config:
 
 def _with_early_thrust_scale(track: Track, vehicle: Vehicle, config: Config) -> Vehicle:
     """k(1 + Δ_z/T) over the first lead-in, which stands in for what a take-off learns."""
-    for rows in usable_stretches(track):
+    for rows in track.usable_stretches():
         end = int(np.searchsorted(track.t, track.t[rows.start] + LEAD_IN))
         if end < rows.stop:
             steps = estimator_steps(
@@ -108,7 +108,7 @@ def _predict(residual: ResidualModel, parts: Sequence[Rollouts], noise_variance:
             residual.learn(part.inputs[step], part.residual[step])
             if scored:
                 ahead = residual.predict(part.ahead[step])
-                errors.append(part.miss[step] - (part.effect * ahead.mean).sum(axis=0))
+                errors.append(part.velocity_error[step] - (part.effect * ahead.mean).sum(axis=0))
                 # An error of the residual lasts, so standard deviations add up and not variances.
                 std = np.sqrt(np.abs(ahead.variance) + noise_variance)
                 variances.append((part.effect * std).sum(axis=0) ** 2)

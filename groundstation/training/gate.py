@@ -25,7 +25,7 @@ TRIAL_SIZE = 1.6  # of the figure eight, if the arena has the room
 TRIAL_PERIOD = 7.0
 
 
-class Finding(NamedTuple):
+class GateCheck(NamedTuple):
     passed: bool
     reason: str
 
@@ -36,7 +36,7 @@ def predicts_better(
     held_out: Sequence[Piece],
     pieces: Sequence[Piece],
     config: Config,
-) -> Finding:
+) -> GateCheck:
     """Compare the geometric means of two errors: the model's alone, and the dual GP's.
 
     The dual's is what flies, but it adapts so well that alone it would judge mostly by chance.
@@ -53,7 +53,7 @@ def predicts_better(
                 errors.setdefault((model is candidate, kind), []).append(part)
     joined = {key: Errors.joined(parts) for key, parts in errors.items()}
     if not len(joined[True, "dual"].t):
-        return Finding(
+        return GateCheck(
             False, "the held-out flight time is too short to judge; fly a longer mission"
         )
     ours, theirs = ([joined[new, kind].rmse for kind in JUDGES] for new in (True, False))
@@ -63,13 +63,15 @@ def predicts_better(
         f"{ours[1]:.3f} against {theirs[1]:.3f} in the dual GP"
     )
     if not ours[1] <= MAX_VELOCITY_ERROR:
-        return Finding(False, f"it cannot predict held-out flight time ({figures}); check the logs")
+        return GateCheck(
+            False, f"it cannot predict held-out flight time ({figures}); check the logs"
+        )
     better = math.prod(ours) < math.prod(theirs)
     verdict = "better" if better else "no better"
-    return Finding(better, f"it predicts held-out flight time {verdict} than {rival}: {figures}")
+    return GateCheck(better, f"it predicts held-out flight time {verdict} than {rival}: {figures}")
 
 
-def flies_stably(candidate: Model, trusted: Vehicle, config: Config) -> Finding:
+def flies_stably(candidate: Model, trusted: Vehicle, config: Config) -> GateCheck:
     """Fly a figure eight in still air, as the vehicle that the logs show and as the `trusted` one.
 
     So neither a map that has gone stale nor a wrong identification can upset the real flight.
@@ -90,12 +92,12 @@ def flies_stably(candidate: Model, trusted: Vehicle, config: Config) -> Finding:
         flight = simulate(setup, Scenario(plant=PlantSettings(vehicle=vehicle)), seed=0)
         if flight.outcome != "completed" or flight.rmse_m is None:
             cause = flight.cause.cause if flight.cause else "no cause given"
-            return Finding(False, f"a simulated flight of {name} was {flight.outcome}: {cause}")
+            return GateCheck(False, f"a simulated flight of {name} was {flight.outcome}: {cause}")
         if not flight.rmse_m <= MAX_TRACKING_ERROR:
-            return Finding(
+            return GateCheck(
                 False,
                 f"a simulated flight of {name} strayed {100 * flight.rmse_m:.0f} cm RMS, "
                 f"over the limit of {100 * MAX_TRACKING_ERROR:.0f} cm",
             )
         errors.append(flight.rmse_m)
-    return Finding(True, f"it flies stably in simulation, within {100 * max(errors):.1f} cm RMS")
+    return GateCheck(True, f"it flies stably in simulation, within {100 * max(errors):.1f} cm RMS")

@@ -14,7 +14,7 @@ from msgspec import inspect
 from msgspec.structs import replace
 from scipy.optimize import least_squares
 
-from groundstation.replay.track import Track
+from groundstation.flights.track import Track
 from groundstation.training.drag import horizontal_drag
 from groundstation.training.responses import (
     measured_lift,
@@ -36,9 +36,9 @@ PRIOR_STD = {
     "drag_vertical": 0.25,
     "drag_horizontal": 0.25,
 }
-# The data can tell a parameter if they shrink its prior standard deviation to this share,
+# A parameter is identified if the data shrink its prior standard deviation to this share,
 # or if its prior value fits worse than the best by this many standard deviations.
-TOLD = 0.25
+IDENTIFIED_SHARE = 0.25
 SIGNIFICANT = 2.5
 REWEIGHTINGS = 4
 BOUNDS = {
@@ -52,7 +52,7 @@ MIN_TILT_EXPLAINED = 0.5
 @dataclass(frozen=True)
 class Identification:
     vehicle: Vehicle
-    told: tuple[str, ...]  # the parameters that the data could tell; the others are unchanged
+    identified: tuple[str, ...]  # the other parameters are unchanged
     thrust_scales: tuple[float, ...]  # of each flight
 
 
@@ -75,16 +75,16 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
         return (lift - scales[:, None] * modelled_thrust(windows, vehicle) * upright)[..., None]
 
     names = ["attitude_gain", "attitude_lag", "attitude_damping", "delay"]
-    vehicle, told = _fit(tilt_errors, _flat_spread, prior, names)
+    vehicle, identified = _fit(tilt_errors, _flat_cosine_std, prior, names)
     # In a hover the tilt is mostly disturbance, and a fit would find the controller's inverse.
     left, whole = tilt_errors(vehicle).var(axis=1), windows.body_z[..., :2].var(axis=1)
     if left.sum() > (1 - MIN_TILT_EXPLAINED) * whole.sum():
-        vehicle, told = prior, []
+        vehicle, identified = prior, []
 
     upright = windows.body_z[..., 2]
     scales = _flight_medians(windows, thrust_scales(windows, vehicle))
-    vehicle, vertical = _fit(vertical_errors, _spread, vehicle, ["thrust_lag", "drag_vertical"])
-    told += [*vertical, "thrust_scale"]
+    vehicle, vertical = _fit(vertical_errors, _cosine_std, vehicle, ["thrust_lag", "drag_vertical"])
+    identified += [*vertical, "thrust_scale"]
     by_window = thrust_scales(windows, vehicle)
     scales = _flight_medians(windows, by_window)
     vehicle = _with(vehicle, {"thrust_scale": np.median(by_window)})
@@ -92,13 +92,13 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     thrust = scales[:, None] * modelled_thrust(windows, vehicle)
     drag_std = PRIOR_STD["drag_horizontal"]
     drag, uncertainty = horizontal_drag(windows, thrust, prior.drag_horizontal, drag_std)
-    if uncertainty <= TOLD * drag_std:
+    if uncertainty <= IDENTIFIED_SHARE * drag_std:
         vehicle = _with(vehicle, {"drag_horizontal": drag})
-        told.append("drag_horizontal")
+        identified.append("drag_horizontal")
 
     flights = np.full(len(tracks), vehicle.thrust_scale)
     flights[windows.flight] = np.clip(scales, *BOUNDS["thrust_scale"])
-    return Identification(vehicle, tuple(told), tuple(flights.tolist()))
+    return Identification(vehicle, tuple(identified), tuple(flights.tolist()))
 
 
 def _with(vehicle: Vehicle, values: dict[str, float]) -> Vehicle:
@@ -111,7 +111,7 @@ def _flight_medians(windows: Windows, values: Array) -> Array:
     return np.array([np.median(values[windows.flight == flight]) for flight in flights])[place]
 
 
-def _spread(errors: Array) -> Array:
+def _cosine_std(errors: Array) -> Array:
     """The standard deviation of each cosine of each channel, for errors (windows, WINDOW, J)."""
     power = ((COSINES @ errors) ** 2).mean(axis=0)
     # With few windows, a cosine can be small by chance: lean on its neighbours.
@@ -119,29 +119,29 @@ def _spread(errors: Array) -> Array:
     return np.sqrt(0.5 * power + 0.25 * (padded[2:] + padded[:-2]) + 1e-12)
 
 
-def _flat_spread(errors: Array) -> Array:
+def _flat_cosine_std(errors: Array) -> Array:
     """No cosine is trusted more than the slow ones, but one that rings is trusted less."""
-    spread = _spread(errors)
-    return np.maximum(spread, spread[: len(SLOW_COSINES)].max())
+    error_std = _cosine_std(errors)
+    return np.maximum(error_std, error_std[: len(SLOW_COSINES)].max())
 
 
 def _fit(
     errors: Callable[[Vehicle], Array],
-    spread_of: Callable[[Array], Array],
+    std_of: Callable[[Array], Array],
     prior: Vehicle,
     names: list[str],
 ) -> tuple[Vehicle, list[str]]:
     """The most probable values of those of `names` that the data can tell, and their names."""
     best = _Estimate(prior, 0.0, {})
     for _ in range(REWEIGHTINGS):
-        spread = spread_of(errors(best.vehicle))
-        best = _estimate(errors, spread, prior, best.vehicle, names)
+        error_std = std_of(errors(best.vehicle))
+        best = _estimate(errors, error_std, prior, best.vehicle, names)
     untried = set(names)
-    while doubtful := sorted(name for name in untried if best.uncertainty[name] > TOLD):
+    while doubtful := sorted(name for name in untried if best.uncertainty[name] > IDENTIFIED_SHARE):
         name = max(doubtful, key=best.uncertainty.__getitem__)
         untried.remove(name)
         rest = [other for other in best.uncertainty if other != name]
-        without = _estimate(errors, spread, prior, best.vehicle, rest)
+        without = _estimate(errors, error_std, prior, best.vehicle, rest)
         if without.chi_squared < best.chi_squared + SIGNIFICANT**2:
             best = without
     return best.vehicle, list(best.uncertainty)
@@ -149,7 +149,7 @@ def _fit(
 
 def _estimate(
     errors: Callable[[Vehicle], Array],
-    spread: Array,
+    error_std: Array,
     prior: Vehicle,
     start: Vehicle,
     names: list[str],
@@ -162,7 +162,7 @@ def _estimate(
         return _with(prior, dict(zip(names, centre + shift * std, strict=True)))
 
     def weighted(shift: Array) -> Array:
-        return np.append(COSINES @ errors(vehicle(shift)) / spread, shift)
+        return np.append(COSINES @ errors(vehicle(shift)) / error_std, shift)
 
     if not names:
         return _Estimate(prior, float((weighted(centre) ** 2).sum()), {})

@@ -6,6 +6,7 @@ flight's defaults are tuned for tracking, which rewards quicker and noisier lear
 
 from msgspec.structs import replace
 
+from groundstation.flights.flight_data import FlightData
 from onboard.config import Config
 from onboard.config.control import EstimatorConfig, GpConfig
 
@@ -27,5 +28,7 @@ IMPORTED_GP = GpConfig(
 )
 
 
-def for_imported_flight(defaults: Config) -> Config:
-    return replace(defaults, estimator=IMPORTED_ESTIMATOR, gp=IMPORTED_GP)
+def prediction_config(flight: FlightData) -> Config:
+    if not flight.imported:
+        return flight.config
+    return replace(flight.config, estimator=IMPORTED_ESTIMATOR, gp=IMPORTED_GP)

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from groundstation.replay.track import Track
-from groundstation.replay.track_io import load_track
+from groundstation.flights.track import Track
+from groundstation.flights.track_io import load_track
 from groundstation.training.plausibility import contradiction
-from groundstation.training.stepping import usable_stretches
 from models.arrays import Array
 from models.errors import InputError
 from models.files import write_atomic
@@ -90,7 +89,7 @@ def _read(file: Path, names: Sequence[str]) -> dict[str, Any] | None:
 def _store(log: Path, file: Path) -> dict[str, Any]:
     track = load_track(log)
     rows = []
-    for stretch in usable_stretches(track):
+    for stretch in track.usable_stretches():
         if (seconds := np.ptp(track.t[stretch])) >= SHORTEST_PIECE:
             cuts = np.linspace(stretch.start, stretch.stop, round(seconds / PIECE_SECONDS) + 1)
             rows += np.column_stack([cuts[:-1], cuts[1:]]).astype(int).tolist()

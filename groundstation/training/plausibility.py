@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundstation.replay.track import Track
+from groundstation.flights.track import Track
 from groundstation.training.responses import modelled_tilt, thrust_scales
 from groundstation.training.windows import SLOW_COSINES, cut_windows
 from models.arrays import Array

@@ -22,8 +22,8 @@ def modelled_tilt(windows: Windows, vehicle: Vehicle) -> Array:
     damping = vehicle.attitude_damping
     frequency = attitude_frequency(vehicle)
     # The small imaginary part keeps the two poles apart at critical damping.
-    spread = np.sqrt(damping**2 - 1 + 1e-12j)
-    slow, fast = frequency * (spread - damping), -frequency * (spread + damping)
+    root = np.sqrt(damping**2 - 1 + 1e-12j)
+    slow, fast = frequency * (root - damping), -frequency * (root + damping)
 
     def step(t: Array) -> Array:
         return 1 - ((fast * np.exp(slow * t) - slow * np.exp(fast * t)) / (fast - slow)).real

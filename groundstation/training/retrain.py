@@ -9,8 +9,7 @@ from groundstation.training.pieces import Piece, pieces_of, tracks_of
 from groundstation.training.sample import bounded_sample
 from groundstation.training.train import train
 from models.errors import InputError
-from models.model import Model
-from models.vehicle import AIRFRAMES
+from models.model import Model, nominal_vehicle
 from onboard.config import Config
 
 HELD_OUT_EVERY = 4
@@ -55,7 +54,7 @@ def retrain_candidate(
     findings = [predicts_better(candidate, current, held_out, pieces, config)]
     if findings[0].passed:
         candidate = fit(sample)
-        trusted = current.vehicle if current else AIRFRAMES[config.vehicle.preset].vehicle()
+        trusted = nominal_vehicle(current, config.vehicle.airframe)
         findings.append(flies_stably(candidate, trusted, config))
     reasons = (*(finding.reason for finding in findings), *notes)
     return candidate, Verdict(all(finding.passed for finding in findings), reasons)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundstation.replay.track import Track
-from groundstation.training.stepping import estimator_steps, usable_stretches
+from groundstation.flights.stepping import estimator_steps
+from groundstation.flights.track import Track
 from groundstation.training.windows import mean_commands
 from models.arrays import Array, Mask
 from models.dynamics import VELOCITY, LinearStep, thrust_remainder
@@ -31,12 +31,12 @@ class Rollouts:
     residual: Array  # (n, 3) of that sample
     ahead: Array  # (n, STEPS, 11) the GP's inputs in the middle of each period to come
     effect: Array  # (STEPS, 3) the final velocity's change by a unit residual in each period
-    miss: Array  # (n, 3) the true final velocity minus the nominal model's
+    velocity_error: Array  # (n, 3) the true final velocity minus the nominal model's
     scored: Mask  # (n,) past the lead-in, and with an outcome inside the stretch
 
 
 def roll_out(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> list[Rollouts]:
-    parts = (_roll_out_stretch(track, rows, vehicle, settings) for rows in usable_stretches(track))
+    parts = (_roll_out_stretch(track, rows, vehicle, settings) for rows in track.usable_stretches())
     return [part for part in parts if part is not None]
 
 

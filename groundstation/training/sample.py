@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from groundstation.training.pieces import Piece
-from groundstation.training.stretches import Rows
+from groundstation.training.runs import Rows
 from models.arrays import Array, Mask
 
 MAX_PIECES = 72

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from groundstation.replay.track import Track
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track import Track
 from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
+from groundstation.training.imported import IMPORTED_RUN, prediction_config
 from groundstation.training.rollout import Rollouts, roll_out
-from groundstation.training.stretches import runs
+from groundstation.training.runs import runs
 from models.errors import InputError
 from models.gp_inputs import (
     DEFAULT_INPUTS,
@@ -20,7 +22,7 @@ from models.gp_inputs import (
     shortest_lengthscales,
     typical_lengthscales,
 )
-from models.model import LogSource, Model
+from models.model import LogSource, Model, nominal_vehicle
 from models.model_file import make_model
 from models.vehicle import AIRFRAMES
 from onboard.config.control import EstimatorConfig
@@ -58,7 +60,7 @@ def train(
     preset = common_preset(tracks, previous)
     names = tuple(inputs or (previous.inputs if previous else DEFAULT_INPUTS))
     count = inducing or (len(previous.gp.inducing) if previous else DEFAULT_INDUCING)
-    found = identify(tracks, previous.vehicle if previous else AIRFRAMES[preset].vehicle())
+    found = identify(tracks, nominal_vehicle(previous, AIRFRAMES[preset]))
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
     parts, used = [], []
@@ -88,7 +90,27 @@ def train(
         best_observer_gain(parts),
     )
     seconds = time.perf_counter() - started
-    return TrainResult(model, len(np.unique(rows)), seconds, fit.elbo, found.told)
+    return TrainResult(model, len(np.unique(rows)), seconds, fit.elbo, found.identified)
+
+
+def train_on_flights(
+    flights: Sequence[FlightData],
+    *,
+    previous: Model | None = None,
+    inducing: int | None = None,
+    inputs: Sequence[InputName] | None = None,
+) -> TrainResult:
+    """`train`, with the settings of the newest flight that was not imported."""
+    newest = next((flight for flight in reversed(flights) if not flight.imported), flights[-1])
+    settings = prediction_config(newest)
+    return train(
+        [flight.track for flight in flights],
+        previous=previous,
+        inducing=inducing,
+        inputs=inputs or (previous.inputs if previous else settings.gp.inputs),
+        estimator=settings.estimator,
+        run=IMPORTED_RUN if newest.imported else RUN,
+    )
 
 
 def best_observer_gain(parts: Sequence[Rollouts]) -> float | None:
@@ -102,7 +124,7 @@ def best_observer_gain(parts: Sequence[Rollouts]) -> float | None:
         for step, residual in enumerate(part.residual):
             gains = np.maximum(OBSERVER_GAINS, 1 / (step + 1))[:, None]
             estimate = estimates[step] = estimate + gains * (residual - estimate)
-        errors = part.miss[:, None] - part.effect.sum(axis=0) * estimates
+        errors = part.velocity_error[:, None] - part.effect.sum(axis=0) * estimates
         costs += (errors[part.scored] ** 2).sum(axis=(0, 2))
     return float(OBSERVER_GAINS[costs.argmin()])
 

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.fft import dct
 from scipy.spatial.transform import Rotation
 
-from groundstation.replay.track import Track
-from groundstation.training.stepping import usable_stretches
-from groundstation.training.stretches import Rows, runs
+from groundstation.flights.track import Track
+from groundstation.training.runs import Rows, runs
 from models.arrays import Array, Mask
 from models.signals import interpolate
 
@@ -38,7 +37,7 @@ def cut_windows(tracks: Sequence[Track]) -> Windows | None:
     """None if no flight has a usable stretch that is long enough."""
     signals, joins, flights = [], [], []
     for number, track in enumerate(tracks):
-        for poses in usable_stretches(track):
+        for poses in track.usable_stretches():
             if np.ptp(track.t[poses]) > (HISTORY + WINDOW + 2) * STEP:
                 signal, joined = _resample(track, poses)
                 signals.append(signal)

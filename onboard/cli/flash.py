@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.flash import COLD_BOOT, identify, read_back, write_firmware
-from firmware_bridge.flash_image import MAX_FILE_BYTES, Firmware, parse_firmware
+from firmware_bridge.flash_image import MAX_FILE_BYTES, FirmwareFile, parse_firmware
 from models.errors import InputError
 from models.files import read_bytes
 from models.vehicle import AIRFRAMES
@@ -69,7 +69,7 @@ def flash(
         stdout.print(f"Wrote {' and '.join(processors)}. {vehicle.model_name} runs {vehicle.tag}.")
 
 
-def _check_vehicle(firmware: Firmware, uri: str) -> None:
+def _check_vehicle(firmware: FirmwareFile, uri: str) -> None:
     vehicle = identify(uri)
     if vehicle is None:
         raise BridgeError(
@@ -82,7 +82,7 @@ def _check_vehicle(firmware: Firmware, uri: str) -> None:
     stderr.print(f"{vehicle.model_name} at {uri} runs {vehicle.tag}.")
 
 
-def _check_platform(firmware: Firmware, platform: str, vehicle: str) -> None:
+def _check_platform(firmware: FirmwareFile, platform: str, vehicle: str) -> None:
     if firmware.platform not in (None, platform):
         raise InputError(
             f"{firmware.name}: built for the platform {firmware.platform!r}, but {vehicle} needs "
@@ -98,7 +98,7 @@ def _confirm(doubts: list[str]) -> None:
         raise BridgeError("not confirmed, so nothing was written; answer y, or pass --yes")
 
 
-def _write_with_progress(uri: str, firmware: Firmware, cold: bool) -> None:
+def _write_with_progress(uri: str, firmware: FirmwareFile, cold: bool) -> None:
     columns = (BarColumn(), TaskProgressColumn(), TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=stderr) as bar:
         task = bar.add_task("Looking for the bootloader", total=100)

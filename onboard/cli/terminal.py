@@ -12,8 +12,8 @@ import typer
 
 from firmware_bridge.messages import VehicleInfo
 from onboard.cli.dispatch import EXIT_FAILED, print_json, stderr, stdout
-from onboard.flight.records import Phase, StepInput, StepOutput
 from onboard.loop import FlightResult, OnStep, Requests
+from onboard.records import Phase, StepInput, StepOutput
 
 # Ctrl-Z and Ctrl-\ would otherwise freeze or kill the program with the vehicle in the air.
 LANDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from models.gp_inputs import DEFAULT_INPUTS, InputName
 from models.recursive_gp import ForgettingRule
-from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET
+from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET, Airframe
 from onboard.config.section import Section
 
 ControllerKind = Literal["nominal", "observer", "long", "online", "dual"]
@@ -26,6 +26,10 @@ class VehicleConfig(Section, frozen=True):
         if self.preset not in AIRFRAMES:
             names = ", ".join(airframe.name for airframe in CRAZYFLIES)
             raise ValueError(f"unknown preset {self.preset!r}; use one of {names}")
+
+    @property
+    def airframe(self) -> Airframe:
+        return AIRFRAMES[self.preset]
 
 
 class ArenaConfig(Section, frozen=True):
@@ -89,8 +93,8 @@ class GpConfig(Section, frozen=True):
     # The noise of one sample of the residual: at least this (m/s²), or this share of its roughness.
     noise_std: Positive = 0.08
     noise_share: NonNegative = 0.6
-    spike_share: NonNegative = 0.0  # of a miss squared, added to its noise: spikes count less
-    jump_sigmas: Positive = 3.0  # a vertical miss beyond this is a change of weight or thrust
+    spike_share: NonNegative = 0.0  # of the innovation squared, added to the noise
+    jump_sigmas: Positive = 3.0  # a vertical innovation beyond this is a change of weight
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
     constant_std: NonNegative = 0.6

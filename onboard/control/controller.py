@@ -17,10 +17,10 @@ from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.control.diagnostics import ZERO, Diagnostics
-from onboard.control.estimator import Estimator, Pose, Sample
+from onboard.control.estimator import Estimator, Pose, ResidualSample
 from onboard.control.memory import ResidualMemory
-from onboard.control.mpc import ABSURD_RESIDUAL, Mpc, Reference, Situation
-from onboard.control.residual import residual_model
+from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Reference, Situation
+from onboard.control.residual import ResidualModel, residual_model
 from onboard.missions.trajectory import Trajectory
 
 Learning = Literal["off", "thrust_scale", "residual"]
@@ -30,7 +30,6 @@ THRUST_SCALE_GAIN = 0.25  # the least, per sample
 MAX_COMMANDED_TILT = math.sin(math.radians(40))
 HEADING_GAIN = 2.0  # 1/s
 MAX_YAW_RATE = 1.0
-POISON = {"gp_nan": math.nan, "gp_absurd": 1e3}
 
 
 class Controller:
@@ -41,8 +40,9 @@ class Controller:
         config: Config,
         vehicle: Vehicle,
         model: Model | None,
-        kind: ControllerKind,
+        kind: ControllerKind | ResidualModel,
         path: Trajectory,
+        make_mpc: MakeMpc = Mpc,
     ) -> None:
         self._vehicle = vehicle
         self._limits = config.limits
@@ -54,7 +54,7 @@ class Controller:
         self._scale_samples = 0
         self.estimator = Estimator(vehicle, config.estimator)
         self._residual = residual_model(config, model, kind, path)
-        self._mpc = Mpc(config, vehicle, self._residual)
+        self._mpc = make_mpc(config, vehicle, self._residual)
         self._expected_residual: Vector3 = ZERO
         self._memory = ResidualMemory()
         self.thrust_ceiling = MAX_THRUST
@@ -87,29 +87,21 @@ class Controller:
         return self.estimator.state(t, self._expected_residual)
 
     def plan(
-        self,
-        t: float,
-        reference: Reference,
-        heading: float,
-        *,
-        near_floor: bool = False,
-        rehearsal: str | None = None,
+        self, t: float, reference: Reference, heading: float, *, near_floor: bool = False
     ) -> Command | None:
         """The MPC's command, or None if it failed; `diagnostics.status` then says why."""
-        if rehearsal in POISON:
-            self._residual.poison(POISON[rehearsal])
         estimator, acts_at = self.estimator, t + self._vehicle.delay
-        position_std, velocity_std = estimator.spread(acts_at)
+        position_std, velocity_std = estimator.std(acts_at)
         now = Situation(
             acts_at,
             self.state(acts_at),
             np.array([position_std] * 3 + [velocity_std] * 3 + [0.0] * 5),
             estimator.heading,
-            self._memory.miss_variance,
+            self._memory.innovation_variance,
             self._thrust_range(),
             near_floor,
         )
-        result = self._mpc.solve(now, reference, cripple=rehearsal == "solver")
+        result = self._mpc.solve(now, reference)
         plan = result.plan
         self.diagnostics = replace(
             self.diagnostics,
@@ -150,7 +142,7 @@ class Controller:
         self.estimator.commit(t, command)
         self.estimator.coast(t, self._expected_residual)
 
-    def _learn(self, sample: Sample, learning: Learning) -> None:
+    def _learn(self, sample: ResidualSample, learning: Learning) -> None:
         residual = sample.residual
         if learning == "thrust_scale":
             expected = float(self._residual.predict(sample.inputs[None]).mean[0, 2])

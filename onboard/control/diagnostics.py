@@ -19,7 +19,7 @@ class Diagnostics(Struct, frozen=True):
 
     status: SolverStatus = "not_run"
     iterations: int = 0
-    cost: float = 0.0  # the expected cost [44]
+    cost: float = 0.0  # the expected cost (26)
     thrust_scale: float = 0.0
     residual: Vector3 | None = None  # None when nothing was measured
     long_mean: Vector3 = ZERO

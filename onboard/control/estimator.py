@@ -14,13 +14,13 @@ from models.arrays import Array, Vector3
 from models.attitude import tilt_and_heading, tilt_of
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config.control import EstimatorConfig
-from onboard.control.motion import MAX_SUBSTEP, Integrator, Motion
+from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState
 
 MIN_SAMPLE_SPAN = 0.075  # a shorter span would be mostly noise, so fast loops learn less often
 MAX_SAMPLE_GAP = 0.06  # between poses
 MAX_COAST_BACKLOG = 0.4  # without poses the filter trails the clock by at most this
 HEADING_LAG = 0.03
-LEAN_LIFE = 0.15  # without poses, a measured lean is dropped after this
+TILT_CORRECTION_LIFE = 0.15  # without poses, the correction is dropped after this
 
 
 class Pose(NamedTuple):
@@ -29,7 +29,7 @@ class Pose(NamedTuple):
     quaternion: tuple[float, float, float, float]
 
 
-class Sample(NamedTuple):
+class ResidualSample(NamedTuple):
     """The mean residual acceleration over a short span, and the full GP input at its middle."""
 
     t: float
@@ -42,27 +42,25 @@ class Estimator:
 
     d is a random walk that absorbs whatever the model lacks, so that v has no bias in wind.
 
-    Tilt is what the commands should give, plus the lean: the measured excess, band-passed. The
-    upper edge keeps out the ringing of the attitude loop. Below the lower edge the excess counts
-    as residual, so that a bad trim or a skewed rigid body is learned and leaves no offset. In the
-    band, where the position loop crosses over, a wrong attitude lag is not mistaken for wind.
+    Tilt is what the commands should give, plus the tilt correction: the measured excess,
+    band-passed. The upper edge keeps out the ringing of the attitude loop. Below the lower edge the
+    excess counts as residual, so that a bad trim or a skewed rigid body is learned and leaves no
+    offset. In the band, where the position loop crosses over, a wrong attitude lag is not
+    mistaken for wind.
     """
 
-    def __init__(
-        self, vehicle: Vehicle, settings: EstimatorConfig | None = None, heading: float = 0.0
-    ) -> None:
-        """`heading` serves for commands that are noted before the first pose."""
+    def __init__(self, vehicle: Vehicle, settings: EstimatorConfig | None = None) -> None:
         self._vehicle = vehicle
         self._settings = settings or EstimatorConfig()
         self._model = Integrator(vehicle)
-        self._state = Motion(-math.inf)
+        self._state = ModelState(-math.inf)
         self._dxy, self._dz = 0j, 0.0
         self._covariance = (1.0, 0.0, 0.0, 1.0, 0.0, 1.0)  # pp, pv, pd, vv, vd, dd
         self._excess = self._slow_excess = 0j  # of the measured tilt, low-passed at each edge
         self._span_start: tuple[float, tuple[float, ...]] | None = None
         self._gained_xy, self._gained_z = 0j, 0.0  # ∫ residual dt since the span's start
         self.t = -math.inf  # of the last pose
-        self.heading = heading
+        self.heading = 0.0
 
     @property
     def tilt(self) -> tuple[float, float]:
@@ -90,7 +88,7 @@ class Estimator:
         vehicle, tilt = self._vehicle, complex(*tilt_of(command.roll, command.pitch, self.heading))
         self._model.commands.add(t + vehicle.delay, vehicle.attitude_gain * tilt, command.thrust)
 
-    def observe(self, poses: Sequence[Pose], grounded: bool = False) -> Sample | None:
+    def observe(self, poses: Sequence[Pose], grounded: bool = False) -> ResidualSample | None:
         """Filter `poses`. Returns a sample if they end an unbroken span in the air."""
         if grounded != self._model.grounded:
             self._switch_ground(grounded)
@@ -115,11 +113,11 @@ class Estimator:
         """The state of `models.dynamics` at `t`, predicted from the commands and `residual`."""
         state = self._state.copy()
         if self.t > -math.inf:
-            state.tilt += self._lean(t)
+            state.tilt += self._tilt_correction(t)
             self._model.advance(state, t, *self._push(residual), 0j)
         return np.array([*self._gp_state(state), state.tilt_rate.real, state.tilt_rate.imag])
 
-    def spread(self, t: float) -> tuple[float, float]:
+    def std(self, t: float) -> tuple[float, float]:
         """Standard deviations of position and velocity at `t`, as far as the filter knows."""
         velocity_std = math.sqrt(self._covariance[3])
         age = min(t - self._state.t, MAX_COAST_BACKLOG)
@@ -128,10 +126,10 @@ class Estimator:
     def _push(self, residual: Sequence[float]) -> tuple[complex, float]:
         return (0j, 0.0) if self._model.grounded else (complex(*residual[:2]), residual[2])
 
-    def _lean(self, t: float) -> complex:
-        return self._excess - self._slow_excess if t - self.t < LEAN_LIFE else 0j
+    def _tilt_correction(self, t: float) -> complex:
+        return self._excess - self._slow_excess if t - self.t < TILT_CORRECTION_LIFE else 0j
 
-    def _gp_state(self, state: Motion) -> tuple[float, ...]:
+    def _gp_state(self, state: ModelState) -> tuple[float, ...]:
         xy, vxy, tilt = state.xy, state.vxy, state.tilt
         thrust = state.thrust * self._model.thrust_scale
         return xy.real, xy.imag, state.z, vxy.real, vxy.imag, state.vz, tilt.real, tilt.imag, thrust
@@ -140,7 +138,7 @@ class Estimator:
         tilt_x, tilt_y, self.heading = tilt_and_heading(pose.quaternion)
         x, y, z = pose.position
         tilt, thrust = self._model.commands.mean(pose.t, pose.t + MAX_SUBSTEP)
-        self._state = Motion(pose.t, complex(x, y), z, tilt=tilt, thrust=thrust)
+        self._state = ModelState(pose.t, complex(x, y), z, tilt=tilt, thrust=thrust)
         self._excess = self._slow_excess = complex(tilt_x, tilt_y) - tilt
         self._covariance = (self._settings.position_noise**2, 0.0, 0.0, 1.0, 0.0, 1.0)
         self.t = pose.t
@@ -154,7 +152,7 @@ class Estimator:
     def _advance(self, t: float) -> None:
         """The time update: P ← FPFᵀ + Q, with F the triple integrator."""
         dt, settings = t - self._state.t, self._settings
-        self._model.advance(self._state, t, self._dxy, self._dz, self._lean(t))
+        self._model.advance(self._state, t, self._dxy, self._dz, self._tilt_correction(t))
         self._gained_xy += self._dxy * dt
         self._gained_z += self._dz * dt
         pp, pv, pd, vv, vd, dd = self._covariance
@@ -188,15 +186,15 @@ class Estimator:
             dd - gain_d * pd,
         )
         x, y, z = pose.position
-        miss_xy, miss_z = complex(x, y) - state.xy, z - state.z
-        state.xy += gain_p * miss_xy
-        state.z += gain_p * miss_z
-        state.vxy += gain_v * miss_xy
-        state.vz += gain_v * miss_z
-        self._gained_xy += gain_v * miss_xy
-        self._gained_z += gain_v * miss_z
-        self._dxy += gain_d * miss_xy
-        self._dz += gain_d * miss_z
+        innovation_xy, innovation_z = complex(x, y) - state.xy, z - state.z
+        state.xy += gain_p * innovation_xy
+        state.z += gain_p * innovation_z
+        state.vxy += gain_v * innovation_xy
+        state.vz += gain_v * innovation_z
+        self._gained_xy += gain_v * innovation_xy
+        self._gained_z += gain_v * innovation_z
+        self._dxy += gain_d * innovation_xy
+        self._dz += gain_d * innovation_z
 
         tilt_x, tilt_y, heading = tilt_and_heading(pose.quaternion)
         excess = complex(tilt_x, tilt_y) - state.tilt
@@ -205,7 +203,7 @@ class Estimator:
         turn = math.remainder(heading - self.heading, math.tau)
         self.heading = math.remainder(self.heading + turn * dt / (dt + HEADING_LAG), math.tau)
 
-    def _end_span(self) -> Sample | None:
+    def _end_span(self) -> ResidualSample | None:
         """Δ = (change of v − ∫ nominal acceleration dt) / span."""
         t, end, sample = self._state.t, self._gp_state(self._state), None
         if self._span_start is not None:
@@ -217,6 +215,6 @@ class Estimator:
             inputs = np.array([*middle, math.cos(self.heading), math.sin(self.heading)])
             gained = self._gained_xy / span
             residual = np.array([gained.real, gained.imag, self._gained_z / span])
-            sample = Sample(t - 0.5 * span, inputs, residual)
+            sample = ResidualSample(t - 0.5 * span, inputs, residual)
         self._span_start, self._gained_xy, self._gained_z = (t, end), 0j, 0.0
         return sample

@@ -1,4 +1,4 @@
-"""The stochastic MPC [48] as one QP a step."""
+"""The stochastic MPC (27) as one QP a step."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
 from onboard.control.limits import Limits
-from onboard.control.qp import Problem, QpSolver
+from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT, STAGE, STATE, Responses
 from onboard.control.tracking import Tracking
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
     stages: Array  # (H + 1, 15)
     covariances: Array  # (H + 1, 11, 11)
     residual: Array  # (H, 3)
-    cost: float  # the expected cost [44]
+    cost: float  # the expected cost (26)
 
     @property
     def states(self) -> Array:
@@ -97,39 +97,41 @@ class Mpc:
         self._eye = np.eye(3)
 
         self._responses = Responses(horizon)
-        self._spread = Propagation(horizon, math.exp(-self.period / config.limits.gust_duration))
+        self._propagation = Propagation(
+            horizon, math.exp(-self.period / config.limits.gust_duration)
+        )
         self._limits = Limits(config, tracking.gain)
         stiffness = float(tracking.terminal_weight.diagonal()[POSITION].max())
         self._solver = QpSolver(horizon, self._limits.rows, stiffness, settings.max_iterations)
         self.last_plan: Plan | None = None
 
-    def solve(self, now: Situation, reference: Reference, cripple: bool = False) -> Result:
+    def solve(self, now: Situation, reference: Reference) -> Result:
         rows = reference(now.t + self._half_steps)
         middle, covariances = self._linearisation_points(now, rows)
         inputs = middle.copy()
         inputs[:, SHARED_COLUMNS:] = math.cos(now.heading), math.sin(now.heading)
-        input_spread = self._select_ahead @ covariances @ self._select_ahead.T
+        input_covariance = self._select_ahead @ covariances @ self._select_ahead.T
         try:
-            moments = self._residual.moments(inputs.take(self._columns, axis=1), input_spread)
+            moments = self._residual.moments(inputs.take(self._columns, axis=1), input_covariance)
             if not abs(moments.mean).max() < ABSURD_RESIDUAL:
                 return Result("bad_prediction")
-            gusts = self._gust_roots(moments, input_spread, now.unmodelled_variance)
+            gusts = self._gust_roots(moments, input_covariance, now.unmodelled_variance)
         except np.linalg.LinAlgError:
             return Result("bad_prediction")
         maps = self._linearise(middle, moments)
-        covariances = self._spread.of(
+        covariances = self._propagation.of(
             now.state_std, np.concatenate([maps @ self._under_feedback, gusts], axis=2)
         )
         responses = self._responses.of(now.state, maps)
-        problem = Problem(
+        problem = QuadraticProgram(
             self.tracking.cost_rows(responses, self.tracking.targets(rows, moments.mean)),
             responses,
             self._limits.bounds(covariances, now.thrust_range, now.near_floor),
         )
-        status, iterations, stages, cost = self._solver.solve(problem, cripple)
+        status, iterations, stages, cost = self._solver.solve(problem)
         if stages is None:
             return Result(status, iterations)
-        cost += self.tracking.cost_of_spread(covariances)
+        cost += self.tracking.cost_of_covariance(covariances)
         self.last_plan = Plan(now.t, stages, covariances, moments.mean, cost)
         return Result(status, iterations, self.last_plan)
 
@@ -153,7 +155,7 @@ class Mpc:
         stages[horizon - shift :] = plan.stages[-1]
         stages[horizon - shift :, INPUT] = plan.stages[-2, INPUT]
         stages[0, STATE] = now.state
-        # The spread grows with the look-ahead, not with the clock, so it is not shifted.
+        # The covariance grows with the look-ahead, not with the clock, so it is not shifted.
         return stages @ self._half_map.T, plan.covariances[:-1]
 
     def _linearise(self, middle: Array, moments: Moments) -> Array:
@@ -165,7 +167,10 @@ class Mpc:
         tangent[:, :, -1] += remainder + moments.mean - np.matvec(slope, middle)
         return self._step_map + self._push @ tangent
 
-    def _gust_roots(self, moments: Moments, input_spread: Array, unmodelled: Array) -> Array:
+    def _gust_roots(self, moments: Moments, input_covariance: Array, unmodelled: Array) -> Array:
         """G of `Propagation`: the residual's covariance, less what its slope passes on."""
-        own = moments.covariance - moments.slope @ input_spread @ moments.slope.mT
+        own = moments.covariance - moments.slope @ input_covariance @ moments.slope.mT
         return self._push @ np.linalg.cholesky(own + self._eye * (unmodelled + LEAST_VARIANCE))
+
+
+MakeMpc = Callable[[Config, Vehicle, ResidualModel], Mpc]

@@ -17,32 +17,32 @@ class AxisNoise:
     """
 
     def __init__(self, settings: GpConfig, vertical: bool) -> None:
-        """Only weight and thrust jump. Sideways, a sudden miss is a glitch of the cameras."""
+        """Only weight and thrust jump. Sideways, a sudden innovation is a glitch of the cameras."""
         self._least = settings.noise_std**2
         self._share = settings.noise_share
         self._spike_share = settings.spike_share
         self._jump_ratio = settings.jump_sigmas**2
         self._vertical = vertical
-        self._roughness = self._usual_miss = FIRST_STD**2
+        self._roughness = self._innovation_variance = FIRST_STD**2
         self._jump = 0.0
         self._last: list[float] = []
 
-    def judge(self, target: float, miss: float) -> tuple[float, float]:
+    def judge(self, target: float, innovation: float) -> tuple[float, float]:
         """The noise variance of a sample, and the variance of a jump just before it.
 
-        `target` is what the long-term GP leaves, and `miss` what both leave.
+        `target` is what the long-term GP leaves, and `innovation` what both leave.
         """
         noise = max(self._least, self._share * self._roughness)
         if self._vertical:
             self._jump *= JUMP_DECAY
-            if miss**2 > self._jump_ratio * max(self._usual_miss, noise):
+            if innovation**2 > self._jump_ratio * max(self._innovation_variance, noise):
                 self._jump = JUMP_VARIANCE
-            self._usual_miss = _averaged(self._usual_miss, miss**2)
+            self._innovation_variance = _averaged(self._innovation_variance, innovation**2)
         if len(self._last) == 2:
             bend = target - 2 * self._last[1] + self._last[0]
             self._roughness = _averaged(self._roughness, bend**2 / 6)
         self._last = [*self._last[-1:], target]
-        return noise + self._spike_share * miss**2, self._jump
+        return noise + self._spike_share * innovation**2, self._jump
 
 
 def _averaged(mean: float, square: float) -> float:

@@ -20,7 +20,7 @@ LEAST_ROW_WEIGHT = 0.1
 _SOLVED = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
 
 
-class Problem(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Over the inputs U, and a slack εᵢ ≥ 0 for the state limits of each stage:
 
         min ½|cost·[U, 1]|² + penalty·Σεᵢ + ½Σ(εᵢ/unit)²
@@ -52,7 +52,7 @@ class QpSolver:
     def __init__(self, horizon: int, rows: Array, stiffness: float, max_iterations: int) -> None:
         """`rows` are those of `Limits`. `stiffness` is the cost of a metre's error, squared."""
         self._size = size = INPUTS * horizon
-        self._rows, self._max_iterations = rows, max_iterations
+        self._rows = rows
         self._hard = hard = len(INPUT_ROWS)
         self._kept_rows = np.vstack([rows[UPPER], rows[STATE_LIMITS]])
         count = len(self._kept_rows)
@@ -95,8 +95,7 @@ class QpSolver:
             max_iter=max_iterations,
         )
 
-    def solve(self, problem: Problem, cripple: bool = False) -> Solution:
-        """`cripple` rehearses a failure: one iteration of OSQP, from far away."""
+    def solve(self, problem: QuadraticProgram) -> Solution:
         size = self._size
         # The factor of the bordered Hessian holds L, L⁻¹·gradient and the root of the least cost.
         normal = problem.cost.T @ problem.cost
@@ -111,13 +110,13 @@ class QpSolver:
         least_room, least_cost = room.min(), root**2 - 1.0
         if math.isnan(least_room):
             return Solution("failed")
-        if least_room >= 0 and not cripple:
+        if least_room >= 0:
             self._duals = self._free_duals
             return Solution("solved", 0, stages, least_cost)
 
         effects = problem.responses @ inverse[:size].T
         self._update(effects, room)
-        status, iterations, w = self._run(cripple)
+        status, iterations, w = self._run()
         if status != "solved":
             return Solution(status, iterations)
         return Solution(status, iterations, stages + effects @ w, least_cost + float(w @ w))
@@ -145,18 +144,12 @@ class QpSolver:
             l=self._lower.ravel(), u=self._upper.ravel(), Ax=self._matrix.take(self._entries)
         )
 
-    def _run(self, cripple: bool) -> tuple[SolverStatus, int, Array]:
-        if cripple:
-            self._osqp.update_settings(max_iter=1)
-            self._osqp.warm_start(x=np.full(self._matrix.shape[2], 1e3))
-        else:
-            self._warm_start()
+    def _run(self) -> tuple[SolverStatus, int, Array]:
+        self._warm_start()
         result = self._osqp.solve(raise_error=False)
-        if cripple:
-            self._osqp.update_settings(max_iter=self._max_iterations)
         code = result.info.status_val
         capped = code == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
-        usable = code in _SOLVED or (capped and not cripple)
+        usable = code in _SOLVED or capped
         self._duals = result.y.reshape(self._upper.shape).copy() if usable else self._free_duals
         status: SolverStatus = (
             "solved" if code in _SOLVED else "iteration_cap" if capped else "failed"

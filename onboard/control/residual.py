@@ -9,7 +9,7 @@ from models.arrays import Array
 from models.basis import OUTPUTS
 from models.dual_gp import DualGP, Moments, Prediction, ShortTermKernel, Term
 from models.gp_inputs import FULL_SIZE, input_columns, typical_lengthscales, typical_spans
-from models.kernel import spread_points
+from models.kernel import farthest_points
 from models.model import Model
 from models.sparse_gp import SparseGP
 from models.vehicle import GRAVITY
@@ -36,9 +36,6 @@ class ResidualModel(Protocol):
 
     def reset(self) -> None: ...
 
-    def poison(self, value: float) -> None:
-        """Spoil what was learned in flight, to rehearse a failure."""
-
 
 class ConstantObserver:
     """The Kalman filter of a disturbance that is a random walk, the same everywhere.
@@ -54,9 +51,6 @@ class ConstantObserver:
     def reset(self) -> None:
         self._estimate = np.zeros(OUTPUTS)
         self._gain = 1.0 if self._steady_gain else 0.0
-
-    def poison(self, value: float) -> None:
-        self._estimate = np.full(OUTPUTS, value)
 
     def learn(self, inputs: Array, residual: Array) -> Prediction:
         zeros = np.zeros(OUTPUTS)
@@ -91,9 +85,11 @@ class GpResidual:
     def learn(self, inputs: Array, residual: Array) -> Prediction:
         features, predicted = self._gp.look(inputs[self.columns])
         target = residual - predicted.long_mean
-        misses = (target - predicted.short_mean).tolist()
-        axes = zip(self._noise, target.tolist(), misses, strict=True)
-        noise, jump = np.array([axis.judge(value, miss) for axis, value, miss in axes]).T
+        innovations = (target - predicted.short_mean).tolist()
+        axes = zip(self._noise, target.tolist(), innovations, strict=True)
+        noise, jump = np.array(
+            [axis.judge(value, innovation) for axis, value, innovation in axes]
+        ).T
         self._gp.learn(features, target, noise, jump)
         return predicted
 
@@ -107,14 +103,14 @@ class GpResidual:
         self._gp.reset()
         self._noise = [AxisNoise(self._settings, vertical) for vertical in (False, False, True)]
 
-    def poison(self, value: float) -> None:
-        self._gp.poison(value)
-
 
 def residual_model(
-    config: Config, model: Model | None, kind: ControllerKind, path: Trajectory
+    config: Config, model: Model | None, kind: ControllerKind | ResidualModel, path: Trajectory
 ) -> ResidualModel:
     """The predictor of controller `kind`. Pseudo inputs that no model gives lie along `path`."""
+    if not isinstance(kind, str):
+        kind.reset()
+        return kind
     if kind == "observer":
         return ConstantObserver(config.observer.gain)
     if kind == "nominal" or (kind == "long" and model is None):
@@ -125,7 +121,7 @@ def residual_model(
     long = None if model is None else model.gp
     lengthscales = typical_lengthscales(inputs)
     visited = _inputs_along(path)[:, columns]
-    inducing = spread_points(visited, lengthscales, settings.short_inducing)
+    inducing = farthest_points(visited, lengthscales, settings.short_inducing)
     if kind == "dual":
         spans = typical_spans(inputs)
         kernel = _short_term_kernel(settings, inducing, lengthscales, visited.mean(axis=0), spans)

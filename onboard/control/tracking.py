@@ -64,8 +64,8 @@ class Tracking:
         rows[:, :, -1] -= np.matvec(self._roots, targets)
         return rows.reshape(-1, rows.shape[2])
 
-    def cost_of_spread(self, covariances: Array) -> float:
-        """Σ tr(QΣᵢ) + tr(PΣ_H): what uncertainty adds to the expected cost [44]."""
+    def cost_of_covariance(self, covariances: Array) -> float:
+        """Σ tr(QΣᵢ) + tr(PΣ_H): what uncertainty adds to the expected cost (26)."""
         return float(covariances.ravel() @ self._state_weights)
 
     def within_reach(self, error: Array) -> Array:

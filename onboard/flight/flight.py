@@ -1,13 +1,13 @@
 """One flight, from the checks on the ground to the motors' stop, as a pure step function."""
 
 from firmware_bridge.messages import MOTORS_OFF
-from models.vehicle import AIRFRAMES
 from onboard.control.controller import Controller
-from onboard.flight.records import Event, StepInput, StepOutput
+from onboard.control.mpc import MakeMpc, Mpc
+from onboard.flight.airborne_phase import AirbornePhase
 from onboard.flight.setup import FlightSetup
-from onboard.flight.sortie import Sortie
 from onboard.missions.shapes import build_trajectory
-from onboard.supervisor.body_frame import PROMPT, HandTilt
+from onboard.records import Event, StepInput, StepOutput
+from onboard.supervisor.body_frame import PROMPT, HandTiltCheck
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.preflight import Preflight
 from onboard.supervisor.states import PHASES, State, Supervisor
@@ -26,20 +26,25 @@ class Flight:
     """
 
     def __init__(
-        self, setup: FlightSetup, *, check_only: bool = False, hand_tilt: bool = False
+        self,
+        setup: FlightSetup,
+        *,
+        check_only: bool = False,
+        hand_tilt: bool = False,
+        make_mpc: MakeMpc = Mpc,
     ) -> None:
         config, model = setup.config, setup.model
         self._setup, self._wants_hand_tilt = setup, hand_tilt
         self._supervisor = Supervisor()
-        self._health = VehicleHealth(AIRFRAMES[config.vehicle.preset].battery_low_voltage)
+        self._health = VehicleHealth(config.vehicle.airframe.battery_low_voltage)
         self._preflight = Preflight(config, model.vehicle.preset if model else None, self._health)
-        self._hand_tilt: HandTilt | None = None
-        self._sortie: Sortie | None = None
+        self._hand_tilt: HandTiltCheck | None = None
+        self._airborne: AirbornePhase | None = None
         self._controller: Controller | None = None
         if not check_only:
             self._mission = build_trajectory(setup.mission, config.arena)
             self._controller = Controller(
-                config, setup.vehicle, model, setup.controller, self._mission
+                config, setup.vehicle, model, setup.controller, self._mission, make_mpc
             )
 
     @property
@@ -56,8 +61,8 @@ class Flight:
             condition, cause = REQUESTS[step.request]
             findings[condition] = cause
         self._health.check(step, findings)
-        if self._sortie is not None:
-            return self._sortie.step(step, findings)
+        if self._airborne is not None:
+            return self._airborne.step(step, findings)
         return self._step_on_ground(step, findings)
 
     def _step_on_ground(self, step: StepInput, findings: Findings) -> StepOutput:
@@ -71,14 +76,14 @@ class Flight:
             if step.link_error is not None:
                 findings[Condition.NO_RADIO] = step.link_error
         if Condition.CHECKS_PASSED in findings and self._wants_hand_tilt:
-            self._hand_tilt = HandTilt(self._health, step.t)
+            self._hand_tilt = HandTiltCheck(self._health, step.t)
             findings[Condition.TILT_BY_HAND] = PROMPT
         elif Condition.CHECKS_PASSED in findings and self._controller is None:
             findings[Condition.CHECK_FINISHED] = ""
         events = supervisor.update(step.t, findings)
         if supervisor.state is State.ARMING:
             assert self._controller is not None
-            self._sortie = Sortie(
+            self._airborne = AirbornePhase(
                 self._setup, self._mission, self._controller, supervisor, preflight, self._health
             )
         pose = preflight.samples[-1] if preflight.samples else None

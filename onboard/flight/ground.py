@@ -79,21 +79,21 @@ class ThrustRamp:
         return lagged
 
 
-class Touchdown:
+class TouchdownDetector:
     """The floor is where a descent stalls.
 
     Away from the height of take-off an updraught could do the same, so there the stall must last,
     with far less thrust than hovering takes.
     """
 
-    def __init__(self, stand_height: float) -> None:
-        self._stand_height = stand_height
+    def __init__(self, takeoff_height: float) -> None:
+        self._takeoff_height = takeoff_height
         self._height = self._since = math.inf
 
     def is_down(self, t: float, height: float, unloaded: bool) -> bool:
         """`t` and `height` are the last accepted pose's."""
         if abs(height - self._height) > STALL_DISTANCE:
             self._height, self._since = height, t
-        if abs(height - self._stand_height) < KNOWN_FLOOR:
+        if abs(height - self._takeoff_height) < KNOWN_FLOOR:
             return t - self._since >= STALL_ON_KNOWN_FLOOR
         return unloaded and t - self._since >= STALL_ELSEWHERE

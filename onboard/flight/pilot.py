@@ -5,8 +5,8 @@ import math
 from firmware_bridge.messages import Command
 from models.attitude import roll_pitch_of, tilt_of
 from onboard.control.controller import Controller
-from onboard.flight.records import StepInput
 from onboard.flight.route import Route
+from onboard.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 
 LAST_PLAN_TIME = 0.35  # an older plan knows too little of the wind
@@ -34,9 +34,7 @@ class Pilot:
             # Skipping the QP lets the loop catch up.
             findings[Condition.MISSED_DEADLINE] = "the last step overran its period"
         else:
-            command = controller.plan(
-                t, route, self.heading, near_floor=near_floor, rehearsal=step.rehearsal
-            )
+            command = controller.plan(t, route, self.heading, near_floor=near_floor)
             if command is None or not _is_finite(command):
                 command = None
                 self._report_failure(findings)

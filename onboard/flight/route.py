@@ -92,26 +92,26 @@ def _at_rest(position: Array) -> Array:
 
 
 class Router:
-    """Makes routes for a vehicle that took off from `stand`."""
+    """Makes routes for a vehicle whose take-off position is `takeoff`."""
 
-    def __init__(self, config: Config, stand: Vector3) -> None:
-        self._stand = np.array(stand)
+    def __init__(self, config: Config, takeoff: Vector3) -> None:
+        self._takeoff = np.array(takeoff)
         self._low, self._high = np.array(config.arena.min), np.array(config.arena.max)
         self._speed = min(TRANSIT_SPEED, 0.7 * config.limits.speed)
         sideways = GRAVITY * math.tan(config.limits.tilt_rad)
         self._acceleration = min(TRANSIT_ACCELERATION, 0.5 * sideways)
         self._braking = min(BRAKING, 0.8 * sideways)
-        self._lowest_floor = min(stand[2], max(config.arena.min[2], stand[2] - DEEPEST_DROP))
+        self._lowest_floor = min(takeoff[2], max(config.arena.min[2], takeoff[2] - DEEPEST_DROP))
 
     def flight(self, mission: Trajectory) -> Route:
         """From lift-off to the floor."""
-        lift_off = _at_rest(self._stand)
+        lift_off = _at_rest(self._takeoff)
         lift_off[2] += LIFT_OFF_HEIGHT
         lift_off[5] = LIFT_OFF_SPEED
-        inward = (self._low + self._high)[:2] / 2 - self._stand[:2]
+        inward = (self._low + self._high)[:2] / 2 - self._takeoff[:2]
         angle = math.atan2(inward[1], inward[0])
-        height = min(CLIMB_HEIGHT, 0.7 * (self._high[2] - self._stand[2]))
-        top = self._stand + np.array(
+        height = min(CLIMB_HEIGHT, 0.7 * (self._high[2] - self._takeoff[2]))
+        top = self._takeoff + np.array(
             [SIDESTEP * math.cos(angle), SIDESTEP * math.sin(angle), height]
         )
         legs = [quintic(lift_off, _at_rest(top), CLIMB_TIME), *self._transit(top, mission.table[0])]
@@ -168,7 +168,7 @@ class Router:
         halt = level[:3] + level[3:6] * duration / 2
         spot = np.clip(halt, *self._inner_box(descent.wall_margin)) * [1.0, 1.0, 0.0]
         if descent is BLIND:  # no longer in the air for the walls' sake
-            time_left = (point[2] - self._stand[2]) / descent.speed - duration + BLIND_START_TIME
+            time_left = (point[2] - self._takeoff[2]) / descent.speed - duration + BLIND_START_TIME
             distance = max(math.dist(halt, spot), 1e-9)
             spot = halt + (spot - halt) * min(self._reach(max(time_left, 0.0)) / distance, 1.0)
         sideways = np.vstack([quintic(level, _at_rest(halt), duration), *self._move(halt, spot)])
@@ -182,7 +182,7 @@ class Router:
 
     def _sinking(self, z: float, climb_rate: float, not_before: float, descent: Descent) -> Array:
         """Rows of z and its two derivatives."""
-        floor = self._stand[2]
+        floor = self._takeoff[2]
         limit = math.inf if descent is BLIND else self._speed  # only the MPC keeps speed limits
         speed, final_speed = min(descent.speed, limit), min(descent.final_speed, limit)
         wait = not_before - (z - floor) / speed

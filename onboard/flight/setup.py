@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from models.model import Model
-from models.vehicle import AIRFRAMES, Vehicle
+from models.model import Model, nominal_vehicle
+from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
+from onboard.control.residual import ResidualModel
 from onboard.missions.spec import Mission
 
 
@@ -14,11 +15,8 @@ class FlightSetup:
     config: Config
     mission: Mission
     model: Model | None = None
-    controller: ControllerKind = "dual"
+    controller: ControllerKind | ResidualModel = "dual"  # by name, or by a residual of one's own
 
     @property
     def vehicle(self) -> Vehicle:
-        """The model's identified vehicle, or else the preset's."""
-        if self.model is not None:
-            return self.model.vehicle
-        return AIRFRAMES[self.config.vehicle.preset].vehicle()
+        return nominal_vehicle(self.model, self.config.vehicle.airframe)

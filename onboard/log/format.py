@@ -4,14 +4,14 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from models.arrays import Vector3
-from onboard.flight.records import StepInput, StepOutput
+from models.arrays import Quaternion, Vector3
+from onboard.records import StepInput, StepOutput
 
 VERSION = 1
+CUSTOM_CONTROLLER = "custom"  # a residual model of the user's own, which no log can hold
 MODEL_ATTACHMENT = "model.msgpack"
 
 Source = Literal["flight", "simulation", "import"]
-Quaternion = tuple[float, float, float, float]
 
 
 class Header(Struct, frozen=True):

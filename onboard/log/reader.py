@@ -20,6 +20,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.log import json_codec
 from onboard.log.container import ChecksumError, LogScanner
 from onboard.log.format import (
+    CUSTOM_CONTROLLER,
     MODEL_ATTACHMENT,
     TOPICS,
     VERSION,
@@ -74,8 +75,15 @@ class FlightLog:
             self.config,
             self._convert(self.header.mission, Mission, "mission"),
             self.model,
-            self._convert(self.header.controller, ControllerKind, "controller"),
+            self.controller,
         )
+
+    @property
+    def controller(self) -> ControllerKind:
+        """The one that flew, or `dual` in place of one that cannot be run here."""
+        if self.imported or self.header.controller == CUSTOM_CONTROLLER:
+            return "dual"
+        return self._convert(self.header.controller, ControllerKind, "controller")
 
     @property
     def unbroken_steps(self) -> list[Step]:
@@ -117,6 +125,8 @@ def decode_log(data: bytes, path: Path) -> FlightLog:
             "give a log that `fly`, `sim` or `import` wrote"
         ) from error
     log.warnings += log.header.warnings
+    if log.header.controller == CUSTOM_CONTROLLER:
+        log.warnings.append("a residual model of the user's own flew this; a replay uses `dual`")
     lists: dict[type, list[Any]] = (
         {ImportedPose: log.poses, ImportedCommand: log.commands}
         if log.imported

@@ -10,14 +10,14 @@ from typing import Literal, Protocol
 
 import msgspec
 
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 from models.errors import InputError
 from models.files import sync_directory
 from models.model_file import encode_model
-from onboard.flight.records import StepInput, StepOutput
 from onboard.flight.setup import FlightSetup
 from onboard.log.container import LogEncoder, new_header
-from onboard.log.format import Quaternion, Step, Truth
+from onboard.log.format import CUSTOM_CONTROLLER, Step, Truth
+from onboard.records import StepInput, StepOutput
 
 QUEUE_STEPS = 1200  # two minutes at 10 Hz, in under 10 MB
 RETRY_S = 0.2
@@ -49,7 +49,7 @@ class FlightLogWriter:
         header = new_header(
             source,
             setup.config.vehicle.preset,
-            controller=setup.controller,
+            controller=setup.controller if isinstance(setup.controller, str) else CUSTOM_CONTROLLER,
             model=setup.model.id if setup.model else None,
             config=msgspec.to_builtins(setup.config),
             mission=msgspec.to_builtins(setup.mission),

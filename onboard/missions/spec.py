@@ -77,7 +77,7 @@ class Explore(MissionBase, frozen=True, tag="explore"):
     margin: Length = 0.3  # from the walls
 
 
-class Piece(Section, frozen=True):
+class PolynomialPiece(Section, frozen=True):
     """Coefficients of rising powers of the time since the piece began."""
 
     duration_s: Annotated[float, Meta(ge=1e-6, le=MAX_DURATION)]
@@ -91,7 +91,7 @@ class Piece(Section, frozen=True):
 
 
 class Polynomial(MissionBase, frozen=True, tag="polynomial"):
-    pieces: Annotated[tuple[Piece, ...], Meta(min_length=1, max_length=MAX_POINTS)]
+    pieces: Annotated[tuple[PolynomialPiece, ...], Meta(min_length=1, max_length=MAX_POINTS)]
     offset: Point = (0.0, 0.0, 0.0)
     time_scale: TimeScale = 1.0  # 2 takes twice as long
     repeats: Repeats = 1

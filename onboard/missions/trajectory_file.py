@@ -8,7 +8,7 @@ from models.arrays import Array
 from models.errors import InputError
 from onboard.missions import spec
 from onboard.missions.shapes import waypoint_pieces
-from onboard.text.table import Table, find_table
+from onboard.text.table import TextTable, find_table
 from onboard.text.toml_file import convert_table
 
 MAX_TRAJECTORY_BYTES = 10_000_000
@@ -19,11 +19,11 @@ POLYNOMIAL_COLUMNS = (
 WAYPOINT_COLUMNS = ("x[m]", "y[m]", "z[m]", "t[s]")
 
 
-def find_trajectory_table(path: Path) -> Table | None:
+def find_trajectory_table(path: Path) -> TextTable | None:
     return find_table(path, POLYNOMIAL_COLUMNS + WAYPOINT_COLUMNS, MAX_TRAJECTORY_BYTES)
 
 
-def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.Piece, ...]:
+def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.PolynomialPiece, ...]:
     """The path in a trajectory file. Its yaw is not read, since the heading is held."""
     table = find_trajectory_table(path)
     if table is None:
@@ -40,14 +40,14 @@ def read_pieces(path: Path, vehicle_id: int | None = None) -> tuple[spec.Piece, 
     return tuple(
         convert_table(
             {"duration_s": row[0], "x": row[1:9], "y": row[9:17], "z": row[17:25]},
-            spec.Piece,
+            spec.PolynomialPiece,
             f"{path}, line {line}",
         )
         for line, row in zip(lines, values.tolist(), strict=True)
     )
 
 
-def _waypoint_pieces(table: Table, vehicle_id: int | None) -> tuple[spec.Piece, ...]:
+def _waypoint_pieces(table: TextTable, vehicle_id: int | None) -> tuple[spec.PolynomialPiece, ...]:
     values, _ = _whole_rows(table, WAYPOINT_COLUMNS + (("id",) if table.has("id") else ()))
     if table.has("id"):
         ids = np.unique(values[:, 4]).tolist()
@@ -61,12 +61,12 @@ def _waypoint_pieces(table: Table, vehicle_id: int | None) -> tuple[spec.Piece, 
     columns = {"points": values[:, :3].tolist(), "times_s": values[:, 3].tolist()}
     waypoints = convert_table(columns, spec.Waypoints, str(table.path))
     return tuple(
-        spec.Piece(duration, *map(tuple, terms.T.tolist()))
+        spec.PolynomialPiece(duration, *map(tuple, terms.T.tolist()))
         for duration, terms in waypoint_pieces(waypoints)
     )
 
 
-def _whole_rows(table: Table, names: tuple[str, ...]) -> tuple[Array, list[int]]:
+def _whole_rows(table: TextTable, names: tuple[str, ...]) -> tuple[Array, list[int]]:
     rows = table.read(names)
     if rows.cut:
         raise InputError(f"{table.path}: its last row is cut short; export the file again")

@@ -4,7 +4,7 @@ from msgspec import Raw, Struct
 
 from onboard.config import Config
 from onboard.config.control import ControllerKind
-from onboard.flight.records import Event
+from onboard.records import Event
 from onboard.service.protocol import Ending, Readings
 
 # One byte each, through a named pipe, so that a restarted service reaches the flight too.

@@ -16,12 +16,12 @@ from firmware_bridge.errors import BridgeError, BridgeInputError
 from models.errors import InputError
 from models.model_file import load_model
 from onboard import loop
-from onboard.flight.records import StepInput, StepOutput
 from onboard.flight.setup import FlightSetup
 from onboard.flight_lock import exclusive_use
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Mission
+from onboard.records import StepInput, StepOutput
 from onboard.service.flight_order import LAND, STOP, FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
 

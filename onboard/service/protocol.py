@@ -7,7 +7,7 @@ from msgspec import Meta, Raw, Struct
 
 from firmware_bridge.errors import BridgeError
 from onboard.config.control import ControllerKind
-from onboard.flight.records import Event, Outcome, Phase
+from onboard.records import Event, Outcome, Phase
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 16_000_000

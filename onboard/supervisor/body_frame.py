@@ -6,9 +6,10 @@ Tilts are complex numbers, so that the angle from one to another is the phase of
 import cmath
 import math
 
+from models.arrays import Quaternion
 from models.attitude import roll_pitch_of, tilt_and_heading
 from onboard.supervisor.conditions import Condition, Findings
-from onboard.supervisor.pose_screen import Quaternion, uprightness
+from onboard.supervisor.pose_screen import uprightness
 from onboard.supervisor.vehicle_health import VehicleHealth
 
 PROMPT = "lift the vehicle's tail until its nose points about 20° down, and hold it there"
@@ -33,7 +34,7 @@ def _misalignment(angle: float) -> Findings:
     }
 
 
-class HandTilt:
+class HandTiltCheck:
     """Compares the tilt that the cameras see with the firmware's own, or else with the prompt."""
 
     def __init__(self, health: VehicleHealth, t: float) -> None:
@@ -43,11 +44,11 @@ class HandTilt:
     def check(self, t: float, quaternion: Quaternion | None) -> Findings:
         seen = felt = 0j
         if quaternion is not None and uprightness(quaternion) > 0.1:
-            seen = self._lean(*roll_pitch_of(*tilt_and_heading(quaternion)))
+            seen = self._body_tilt(*roll_pitch_of(*tilt_and_heading(quaternion)))
             felt = complex(abs(seen))
         info, telemetry = self._health.info, self._health.telemetry
         if info and telemetry and info.has_attitude:
-            felt = self._lean(telemetry.roll, telemetry.pitch)
+            felt = self._body_tilt(telemetry.roll, telemetry.pitch)
         tilted = min(abs(seen), abs(felt)) > HAND_TILT
         self._held_since = min(self._held_since, t) if tilted else math.inf
         if t - self._held_since >= HAND_HOLD:
@@ -63,7 +64,7 @@ class HandTilt:
         }
 
     @staticmethod
-    def _lean(roll: float, pitch: float) -> complex:
+    def _body_tilt(roll: float, pitch: float) -> complex:
         """Forward + i·left."""
         return complex(pitch, -roll)
 

@@ -10,7 +10,7 @@ from onboard.supervisor.pose_screen import NEIGHBOURS, PoseScreen, uprightness
 TUMBLE = math.radians(70)
 ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
-HOPELESS_ERROR = 2.5  # times the tracking limit, which needs no time to count
+IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
@@ -68,7 +68,7 @@ class Monitor:
         self, dt: float, position: Vector3, reference: Vector3, findings: Findings
     ) -> None:
         error, limit = math.dist(position, reference), self._config.safety.tracking_error_m
-        if self._off_track.exceeded(error > limit, dt) or error > HOPELESS_ERROR * limit:
+        if self._off_track.exceeded(error > limit, dt) or error > IMMEDIATE_ERROR * limit:
             findings[Condition.TRACKING_ERROR] = f"the vehicle is {error:.2f} m off its reference"
         x, y, z = position
         low, high = self._config.arena.min, self._config.arena.max

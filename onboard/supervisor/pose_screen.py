@@ -5,20 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_bridge.messages import PoseFrame
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 from onboard.control.estimator import Pose
 from onboard.supervisor.clock import PublisherClock
-
-Quaternion = tuple[float, float, float, float]
 
 NEIGHBOURS = 0.075  # frames at most this far apart in time have no gap between them
 JUMP = 0.04  # m between neighbours, beyond what the speed explains
 SPEED_MARGIN = 1.5
-# After a gap of τ, a pose may miss the estimate by this much: m + m/s·τ + m/s²·τ².
+# After a gap of τ, a pose may differ from the estimate by this much: m + m/s·τ + m/s²·τ².
 GATE = (0.08, 0.4, 2.0)
 TURN_GATE = (0.4, 10.0, 1.2)  # rad + rad/s·τ, and its cap, which is under a quarter turn
 SMALL_TURN = 2 * math.sin(TURN_GATE[0] / 4)  # as a distance between quaternions
-NEAR_STAND = 0.05
+NEAR_TAKEOFF = 0.05
 ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -30,7 +28,7 @@ class Motion(NamedTuple):
     velocity: Vector3
 
 
-class Stand(NamedTuple):
+class TakeoffPose(NamedTuple):
     """Where the vehicle stood when the pre-flight checks passed."""
 
     position: Vector3
@@ -66,13 +64,15 @@ class PoseScreen:
     a loss of poses, not a new position.
     """
 
-    def __init__(self, clock: PublisherClock, latency: float, stand: Stand, t: float) -> None:
-        self._clock, self._latency, self._stand = clock, latency, stand
+    def __init__(
+        self, clock: PublisherClock, latency: float, takeoff: TakeoffPose, t: float
+    ) -> None:
+        self._clock, self._latency, self._takeoff = clock, latency, takeoff
         # The last accepted pose.
-        self.t, self.position, self.quaternion = t, stand.position, stand.quaternion
+        self.t, self.position, self.quaternion = t, takeoff.position, takeoff.quaternion
         self.unbroken_since = t  # no gap among the accepted poses since then
         self.rejection = ""  # why the last rejected pose of this step was
-        self._seen_t, self._seen_position = t, stand.position
+        self._seen_t, self._seen_position = t, takeoff.position
         self._seen_quaternion: Quaternion | None = None
         self._displacement: Vector3 = ORIGIN
 
@@ -133,10 +133,10 @@ class PoseScreen:
         return Pose(t, position, quaternion)
 
     def _is_frozen(self, repeated: Vector3, frame: PoseFrame) -> bool:
-        stand = self._stand
-        if stand.exact and repeated[2] < stand.position[2] + NEAR_STAND:
+        takeoff = self._takeoff
+        if takeoff.exact and repeated[2] < takeoff.position[2] + NEAR_TAKEOFF:
             return False
-        return stand.noisy or frame.quaternion == self._seen_quaternion
+        return takeoff.noisy or frame.quaternion == self._seen_quaternion
 
     def _is_within_gate(self, t: float, position: Vector3, estimate: Motion) -> bool:
         gap = t - self.t

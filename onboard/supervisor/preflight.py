@@ -6,17 +6,16 @@ from collections.abc import Iterable
 from statistics import median
 from typing import NamedTuple
 
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
 from onboard.control.estimator import Pose
-from onboard.flight.records import StepInput
+from onboard.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.monitor import delay_cause
 from onboard.supervisor.pose_screen import (
-    Quaternion,
-    Stand,
+    TakeoffPose,
     turn_between,
     unit_quaternion,
     uprightness,
@@ -36,7 +35,7 @@ FROZEN_POSES = 5
 NAMES_SHOWN = 10
 
 
-class Sample(NamedTuple):
+class PoseSample(NamedTuple):
     t: float
     delay: float
     step_t: float  # of the step that got it
@@ -50,8 +49,8 @@ class Preflight:
     def __init__(self, config: Config, model_preset: str | None, health: VehicleHealth) -> None:
         self._config, self._model_preset, self._health = config, model_preset, health
         self.clock = PublisherClock()
-        self.samples: deque[Sample] = deque()
-        self.stand: Stand | None = None
+        self.samples: deque[PoseSample] = deque()
+        self.takeoff: TakeoffPose | None = None
         self._started = self._first_pose = self.now = self._taken = math.inf
         self._frames = self._malformed = 0
         self._other_bodies: tuple[str, ...] = ()
@@ -62,7 +61,7 @@ class Preflight:
         self.collect(step)
         if refusals := self._vehicle_faults():
             return refusals
-        faults = self._silence() or self._stream_faults() or self._stand_faults()
+        faults = self._silence() or self._stream_faults() or self._takeoff_faults()
         waited = step.t - self._started
         if self._health.info is None or self._health.telemetry is None:
             faults[Condition.NO_RADIO] = f"no answer from a Crazyflie at {self._config.link.uri}"
@@ -85,21 +84,23 @@ class Preflight:
                 self._malformed += 1
             elif sent is not None:
                 t = sent - self._config.mocap.latency_s
-                self.samples.append(Sample(t, self.clock.delay, step.t, frame.position, quaternion))
+                self.samples.append(
+                    PoseSample(t, self.clock.delay, step.t, frame.position, quaternion)
+                )
                 self._first_pose = min(self._first_pose, step.t)
         self.now, self._taken = step.t, step.t - step.lead - self._config.mocap.latency_s
         while self.samples and self.samples[0].t + self.samples[0].delay < self._taken - WINDOW:
             self.samples.popleft()
 
     def resting_poses(self) -> list[Pose]:
-        """The window's poses at `stand`, without the strays."""
-        stand = self.stand
-        assert stand is not None
+        """The window's poses at `takeoff`, without the strays."""
+        takeoff = self.takeoff
+        assert takeoff is not None
         return [
             Pose(t, position, quaternion)
             for t, _, _, position, quaternion in self.samples
-            if math.dist(position, stand.position) <= STILL_DISTANCE
-            and turn_between(quaternion, stand.quaternion) <= STILL_TURN
+            if math.dist(position, takeoff.position) <= STILL_DISTANCE
+            and turn_between(quaternion, takeoff.quaternion) <= STILL_TURN
         ]
 
     def _vehicle_faults(self) -> Findings:
@@ -160,22 +161,22 @@ class Preflight:
             return {Condition.POSES_FROZEN: "the pose is frozen at one value"}
         return {}
 
-    def _stand_faults(self) -> Findings:
+    def _takeoff_faults(self) -> Findings:
         positions = [sample.position for sample in self.samples]
         x, y, z = (median(axis) for axis in zip(*positions, strict=True))
         orientation = self.samples[-1].quaternion
-        spread = _ninth_decile([math.dist(position, (x, y, z)) for position in positions])
+        scatter = _ninth_decile([math.dist(position, (x, y, z)) for position in positions])
         turn = _ninth_decile([turn_between(s.quaternion, orientation) for s in self.samples])
         noisy = len(set(positions)) > 0.8 * len(positions)
-        self.stand = Stand((x, y, z), orientation, noisy, _all_equal(self.samples))
+        self.takeoff = TakeoffPose((x, y, z), orientation, noisy, _all_equal(self.samples))
         if faults := self._frame_faults(
-            self.stand, median(map(math.dist, positions, positions[1:]))
+            self.takeoff, median(map(math.dist, positions, positions[1:]))
         ):
             return faults
-        if spread > STILL_DISTANCE or turn > STILL_TURN:
+        if scatter > STILL_DISTANCE or turn > STILL_TURN:
             return {
-                Condition.NOT_STILL: f"the vehicle is not still: it moves by {spread * 100:.1f} cm "
-                f"and turns by {math.degrees(turn):.1f}°"
+                Condition.NOT_STILL: f"the vehicle is not still: it moves by "
+                f"{scatter * 100:.1f} cm and turns by {math.degrees(turn):.1f}°"
             }
         tilt = math.acos(max(uprightness(orientation), -1.0))
         if telemetry := self._health.telemetry:
@@ -184,8 +185,8 @@ class Preflight:
             return {Condition.NOT_LEVEL: f"the vehicle is {math.degrees(tilt):.0f}° off level"}
         return {}
 
-    def _frame_faults(self, stand: Stand, jitter: float) -> Findings:
-        x, y, z = stand.position
+    def _frame_faults(self, takeoff: TakeoffPose, jitter: float) -> Findings:
+        x, y, z = takeoff.position
         place = f"({x:.4g}, {y:.4g}, {z:.4g})"
         floor = self._config.arena.min[2]
         inside = self._is_inside(x, y, z)
@@ -193,7 +194,7 @@ class Preflight:
         far_out = not inside and (max(abs(x), abs(y)) > 20 or abs(z - floor) > 4)
         if (far_out or jitter > 0.05) and self._is_inside(x / 1000, y / 1000, z / 1000):
             return {Condition.MILLIMETRES: f"the position {place} seems to be in millimetres"}
-        qx, qy, qz, qw = stand.quaternion
+        qx, qy, qz, qw = takeoff.quaternion
         top_along_y = abs(2 * (qy * qz - qx * qw)) > math.cos(MAX_TILT)
         on_floor_in_y = abs(y) < FLOOR_TOLERANCE
         off_floor_in_z = min(abs(z - floor), abs(z)) > 1.5 * FLOOR_TOLERANCE
@@ -214,5 +215,5 @@ def _ninth_decile(values: list[float]) -> float:
     return sorted(values)[int(0.9 * len(values))]
 
 
-def _all_equal(samples: Iterable[Sample]) -> bool:
+def _all_equal(samples: Iterable[PoseSample]) -> bool:
     return len({(sample.position, sample.quaternion) for sample in samples}) == 1

@@ -3,7 +3,7 @@
 import math
 from enum import StrEnum, auto
 
-from onboard.flight.records import Event, Outcome, Phase
+from onboard.records import Event, Outcome, Phase
 from onboard.supervisor.conditions import CURES, Condition, Findings
 
 REPORT_INTERVAL = 2.0  # a condition is reported again once it has been absent for this long
@@ -39,30 +39,30 @@ PHASES: dict[State, Phase] = {
 BEFORE_MOTORS = (State.CHECKING, State.HAND_TILT, State.ARMING)
 
 C = Condition
-HOPELESS = (C.STOP_REQUESTED, C.TUMBLED, C.FIRMWARE_LOCKED, C.FIRMWARE_CRASHED, C.FAILSAFE_RAN_OUT)
+FATAL = (C.STOP_REQUESTED, C.TUMBLED, C.FIRMWARE_LOCKED, C.FIRMWARE_CRASHED, C.FAILSAFE_RAN_OUT)
 # These leave the planned landing alone, since it is their cure.
-WORN = (
+DEGRADED = (
     *(C.LAND_REQUESTED, C.LOW_BATTERY, C.THRUST_SATURATED, C.NO_THRUST_MARGIN),
     *(C.CONTROL_FAILING, C.POSE_DELAY),
 )
 # After these the vehicle may be far from the plan, so the landing starts from where it is.
-ASTRAY = (C.RADIO_LOST, C.LOOP_STALLED, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)
+OFF_PLAN = (C.RADIO_LOST, C.LOOP_STALLED, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)
 UNFIT = (
     *(C.WRONG_MODEL, C.WRONG_AIRFRAME, C.NO_RADIO, C.NO_POSES, C.WRONG_BODY, C.LOW_POSE_RATE),
     *(C.MILLIMETRES, C.Y_UP, C.OUTSIDE_ARENA, C.NOT_LEVEL, C.NOT_STILL),
     *(C.POSES_FROZEN, C.NOT_TILTED, C.NOT_ARMED),
 )
-ANY_FAULT = (*HOPELESS, *UNFIT, C.POSES_LOST, *ASTRAY, *WORN)
+ANY_FAULT = (*FATAL, *UNFIT, C.POSES_LOST, *OFF_PLAN, *DEGRADED)
 PROGRESS = frozenset(Condition) - {*ANY_FAULT, C.NO_TOUCHDOWN}
 
 Row = tuple[tuple[Condition, ...], State]
 _IN_FLIGHT: tuple[Row, ...] = (
-    (HOPELESS, State.OFF),
+    (FATAL, State.OFF),
     ((C.POSES_LOST,), State.BLIND_DESCENT),
-    ((*ASTRAY, *WORN), State.EARLY_LANDING),
+    ((*OFF_PLAN, *DEGRADED), State.EARLY_LANDING),
 )
 _LANDING: tuple[Row, ...] = (
-    ((*HOPELESS, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
+    ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
     ((C.POSES_LOST,), State.BLIND_DESCENT),
 )
 # The first row with a condition that holds is taken. No row leads back from a landing.
@@ -78,10 +78,10 @@ TRANSITIONS: dict[State, tuple[Row, ...]] = {
     State.CLIMB: (*_IN_FLIGHT, ((C.CLIMBED,), State.TRANSIT)),
     State.TRANSIT: (*_IN_FLIGHT, ((C.AT_START,), State.MISSION)),
     State.MISSION: (*_IN_FLIGHT, ((C.MISSION_FLOWN,), State.LANDING)),
-    State.LANDING: (*_LANDING, (ASTRAY, State.EARLY_LANDING)),
+    State.LANDING: (*_LANDING, (OFF_PLAN, State.EARLY_LANDING)),
     State.EARLY_LANDING: _LANDING,
     State.BLIND_DESCENT: (
-        ((*HOPELESS, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
+        ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
         ((C.POSES_BACK,), State.EARLY_LANDING),
     ),
     State.OFF: (),

@@ -34,7 +34,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """A file and its header row. The rows are read on demand, and only the columns asked for."""
 
     path: Path
@@ -108,7 +108,7 @@ class Table:
             yield number, row
 
 
-def find_table(path: Path, known_names: Collection[str], limit_bytes: int) -> Table | None:
+def find_table(path: Path, known_names: Collection[str], limit_bytes: int) -> TextTable | None:
     """The table whose header has the most of `known_names`, or None if no row has two."""
     head = read_head(path, limit_bytes)
     require_text(path, head)
@@ -122,7 +122,7 @@ def find_table(path: Path, known_names: Collection[str], limit_bytes: int) -> Ta
             if count > most:
                 while not names[-1]:
                     names.pop()
-                best, most = Table(path, encoding, delimiter, number, tuple(names)), count
+                best, most = TextTable(path, encoding, delimiter, number, tuple(names)), count
     return best
 
 

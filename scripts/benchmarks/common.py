@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from groundstation.replay.track import Track
+from groundstation.flights.track import Track
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.named import load_scenario
 from groundstation.training.train import train

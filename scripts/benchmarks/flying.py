@@ -18,12 +18,12 @@ from groundstation.simulation.world import World
 from models.model_file import save_model
 from onboard.config import Config
 from onboard.flight.flight import Flight
-from onboard.flight.records import StepInput
 from onboard.flight.setup import FlightSetup
 from onboard.log.reader import read_log
 from onboard.log.writer import FlightLogWriter
 from onboard.loop import PRIORITY, FlightResult
 from onboard.missions.spec import FigureEight
+from onboard.records import StepInput
 from onboard.scheduling import no_garbage_collection, real_time_priority
 from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, timed
 from tests.realtime import Lab
@@ -71,7 +71,7 @@ def sim(bench: Bench) -> Iterator[Row]:
         bench.folder / "sim.mcap",
     )
     simulating, result = timed(lambda: fly_in_fans(setup, log=log))
-    same = Variation(setup.config, setup.model, setup.controller)
+    same = Variation(setup.config, setup.model, "dual")
     replaying, _ = timed(lambda: replay_log(read_log(log), same))
     flown = result.inputs[-1].t
     for what, seconds, speed in (

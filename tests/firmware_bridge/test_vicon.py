@@ -17,7 +17,7 @@ from tests.realtime import free_port
 
 pytest.importorskip("motioncapture", reason="it has wheels for x86-64 only")
 
-from firmware_bridge.vicon import Source, Status, relay
+from firmware_bridge.vicon import MocapSource, RelayStatus, relay
 
 pytestmark = pytest.mark.realtime
 
@@ -64,8 +64,8 @@ def test_poses_are_published_and_an_occluded_body_is_absent(endpoint):
 
 
 def test_it_reconnects_after_the_library_hangs_or_dies(endpoint):
-    source = Source("mock", "127.0.0.1", {"rigid_bodies": BODIES, "frequency": "100"}, 60.0)
-    status, stop = Status(), threading.Event()
+    source = MocapSource("mock", "127.0.0.1", {"rigid_bodies": BODIES, "frequency": "100"}, 60.0)
+    status, stop = RelayStatus(), threading.Event()
     others = set(multiprocessing.active_children())
     with PosePublisher(endpoint) as publisher, PoseReceiver(endpoint, "cf1") as receiver:
         thread = threading.Thread(target=relay, args=(source, publisher, status, stop))

@@ -3,7 +3,7 @@ import pytest
 
 from models.basis import CONSTANT, Basis
 from models.dual_gp import DualGP, ShortTermKernel, Term
-from models.kernel import JITTER, correlation, spread_points
+from models.kernel import JITTER, correlation, farthest_points
 from tests.models.gps import kernel, trained_gp
 
 LENGTHSCALES = np.array([0.8, 1.2, 2.0])
@@ -47,9 +47,11 @@ def test_the_kernel_matches_its_definition(rng):
     np.testing.assert_allclose(values[:, :7], kernel(a, b, LENGTHSCALES))
 
 
-def test_spread_points_are_distinct():
+def test_farthest_points_are_distinct():
     candidates = np.repeat(np.eye(3), 5, axis=0)
-    assert sorted(spread_points(candidates, np.ones(3), 10).tolist()) == sorted(np.eye(3).tolist())
+    assert sorted(farthest_points(candidates, np.ones(3), 10).tolist()) == sorted(
+        np.eye(3).tolist()
+    )
 
 
 def test_without_forgetting_the_recursion_is_equation_18_on_what_the_long_term_mean_leaves(rng):
@@ -99,26 +101,26 @@ def test_batched_moments_match_the_textbook_pair_by_pair(rng):
     Z[:2] = long.inducing
     moments = Basis(Z[2:], SHORT, np.ones(3), long).moments(mean, covariance)
 
-    def bump(offset, width):
+    def radial(offset, width):
         return np.exp(-0.5 * offset @ np.linalg.solve(width, offset))
 
-    def expected_bump(centre, width, step):
+    def expected_radial(centre, width, step):
         total = width + covariance[step]
-        return np.sqrt(np.linalg.det(width) / np.linalg.det(total)) * bump(
+        return np.sqrt(np.linalg.det(width) / np.linalg.det(total)) * radial(
             centre - mean[step], total
         )
 
     def expected_pair(i, j, step):
         both = np.linalg.inv(squares[i] + squares[j])
         centre = squares[j] @ both @ Z[i] + squares[i] @ both @ Z[j]
-        pair = expected_bump(centre, squares[i] @ both @ squares[j], step)
-        return pair * bump(Z[i] - Z[j], squares[i] + squares[j])
+        pair = expected_radial(centre, squares[i] @ both @ squares[j], step)
+        return pair * radial(Z[i] - Z[j], squares[i] + squares[j])
 
-    # From all four bumps to the basis's two short-term bumps and three long-term means.
+    # From all four RBFs to the basis's two short-term ones and three long-term means.
     mix, kept = np.zeros((5, 4)), [0, 1, -3, -2, -1]
     mix[:2, 2:], mix[2:, :2] = np.eye(2), long.weight_mean @ long.whiten
     for step, second in enumerate(moments.second):
-        singles = [expected_bump(Z[i], squares[i], step) for i in range(4)]
+        singles = [expected_radial(Z[i], squares[i], step) for i in range(4)]
         pairs = np.array([[expected_pair(i, j, step) for j in range(4)] for i in range(4)])
         np.testing.assert_allclose(second[kept, CONSTANT], mix @ singles, atol=1e-12)
         np.testing.assert_allclose(second[np.ix_(kept, kept)], mix @ pairs @ mix.T, atol=1e-12)

@@ -6,7 +6,7 @@ from typing import Literal
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.supervisor_info import SupervisorInfo
 
-State = Literal["disarmed", "ready", "flying", "levelling", "landed", "crashed", "locked"]
+FirmwareState = Literal["disarmed", "ready", "flying", "levelling", "landed", "crashed", "locked"]
 ARMED_STATES = ("ready", "flying", "levelling", "landed")
 FLYING_STATES = ("flying", "levelling")
 
@@ -21,7 +21,7 @@ class FirmwareSupervisor:
     """Time is in seconds since boot, and moves only in `update`."""
 
     def __init__(self, auto_arm: bool) -> None:
-        self.state: State = "ready" if auto_arm else "disarmed"
+        self.state: FirmwareState = "ready" if auto_arm else "disarmed"
         self._auto_arm = auto_arm
         self._now = self._entered = 0.0
         self._thrust_locked = True
@@ -96,7 +96,7 @@ class FirmwareSupervisor:
         }
         return SupervisorInfo(sum(bit for bit, is_set in bits.items() if is_set))
 
-    def _next_state(self) -> State:
+    def _next_state(self) -> FirmwareState:
         now, state = self._now, self.state
         silence = 0.0 if self._setpoint_time is None else now - self._setpoint_time
         thrusting = now - self._last_thrust < FLYING_HYSTERESIS
@@ -118,6 +118,6 @@ class FirmwareSupervisor:
             return "ready"
         return state
 
-    def _enter(self, state: State) -> None:
+    def _enter(self, state: FirmwareState) -> None:
         if state != self.state:
             self.state, self._entered = state, self._now

@@ -1,15 +1,19 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from groundstation.comparison import tuning
 from groundstation.comparison.harness import reported_seeds
-from groundstation.comparison.scores import Score, measures, median
+from groundstation.comparison.scores import measures, median, recovery_time
 from groundstation.comparison.studies import STUDIES, Course, Study, load_study
-from groundstation.comparison.tables import spread
+from groundstation.comparison.tables import median_and_range
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track import Track
 from groundstation.simulation.scenario import Scenario, Wave, WindSettings
 from models.errors import InputError
+from onboard.config import Config
 from onboard.flight.setup import FlightSetup
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
@@ -23,9 +27,10 @@ def path_of(name):
 def score_of(errors, completed=True):
     """A flight at 10 Hz with these errors along x."""
     position = np.outer(errors, [1.0, 0.0, 0.0])
-    zeros = np.zeros_like(position)
-    t = np.arange(len(errors)) / 10
-    return Score(completed, t, position, zeros, t, zeros, zeros, zeros, zeros)
+    t, level = np.arange(len(errors)) / 10, np.tile([0.0, 0.0, 0.0, 1.0], (len(errors), 1))
+    track = Track("", "cf21", t, position, level, t >= 0, t, position, reference=0 * position)
+    outcome = "completed" if completed else "aborted"
+    return replace(FlightData.of_import(track, Config()), outcome=outcome)
 
 
 @pytest.mark.parametrize("name", [name for name in STUDIES if name != "paper"])
@@ -54,16 +59,16 @@ def test_memory_compares_whole_laps_around_a_minute_of_hover():
 
 
 def test_recovery_ends_at_the_last_excursion():
-    assert score_of([0.5, 0, 0.03, 0.01, 0.03, 0.01]).recovery_time(0.1) == pytest.approx(0.4)
-    assert score_of([0.5, 0, 0]).recovery_time(0.1) == 0
-    assert score_of([0, 0, 0.03]).recovery_time(0.1) == math.inf
+    assert recovery_time(score_of([0.5, 0, 0.03, 0.01, 0.03, 0.01]), 0.1) == pytest.approx(0.4)
+    assert recovery_time(score_of([0.5, 0, 0]), 0.1) == 0
+    assert recovery_time(score_of([0, 0, 0.03]), 0.1) == math.inf
     assert "recovery_s" in measures(STUDIES["payload"])
 
 
 def test_a_flight_cut_short_counts_as_the_worst():
     scores = [score_of([0.001], completed=False), score_of([0.02]), score_of([0.03])]
     assert median(scores) == pytest.approx(0.03)
-    assert spread(scores) == "3.00 (2.00 to failed)"
+    assert median_and_range(scores) == "3.00 (2.00 to failed)"
 
 
 def test_tuning_finds_the_better_setting_on_seeds_that_are_not_reported(monkeypatch):

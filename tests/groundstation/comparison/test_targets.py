@@ -45,14 +45,14 @@ def test_the_dual_meets_its_targets(results, name):
 
 @pytest.mark.parametrize("label", ["long", "long-first"])
 def test_the_papers_study_is_no_easier_than_the_published_one(results, label):
-    mean_square = np.mean(results["paper"][label][0].error ** 2, axis=0)
+    mean_square = np.mean(results["paper"][label][0].mission.error ** 2, axis=0)
     assert np.all(mean_square[:2] >= PUBLISHED["baseline"][1:3])
 
 
 def test_the_papers_table_and_figures(results, tmp_path):
     scores = results["paper"]
     text = study_tables(STUDIES["paper"], scores, stored_tunings()["paper"])
-    assert f"{np.mean(scores['dual'][0].error[:, 2] ** 2):.3g}" in text
+    assert f"{np.mean(scores['dual'][0].mission.error[:, 2] ** 2):.3g}" in text
     paths = write_figures({label: flights[0] for label, flights in scores.items()}, tmp_path, "p")
     assert [path.read_bytes()[1:4] for path in paths] == [b"PNG"] * 3
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from groundstation.flights.track_io import load_track
 from groundstation.importers.flight_import import import_flight
 from groundstation.importers.sources import MAX_LOG_BYTES
-from groundstation.replay.track_io import load_track
 from models.errors import InputError
 from tests.commands import run, run_json
 from tests.groundstation.importers.made_up_flight import (

@@ -3,10 +3,10 @@ import csv
 import numpy as np
 import pytest
 
+from groundstation.flights.flight_data import rms_of_known
+from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight
 from groundstation.replay.rerun import replay_log
-from groundstation.replay.step_table import rms_of_known
-from groundstation.replay.track_io import write_imported
 from groundstation.replay.variation import vary
 from models.errors import InputError
 from onboard.log.reader import decode_log, read_log

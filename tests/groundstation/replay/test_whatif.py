@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from groundstation.flights.flight_data import rms_of_known
+from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight
 from groundstation.replay.mission_file import write_mission
 from groundstation.replay.reconstruction import logged_conditions, reconstruct
-from groundstation.replay.step_table import rms_of_known
-from groundstation.replay.track_io import write_imported
 from groundstation.replay.variation import vary
 from groundstation.replay.whatif import fly_again
 from groundstation.simulation.flight import simulate
@@ -16,7 +16,7 @@ from groundstation.simulation.scenario import BatterySettings, PlantSettings, Sc
 from models.errors import InputError
 from onboard.log.reader import read_log
 from onboard.missions.loading import load_mission
-from onboard.missions.spec import Circle, Piece, Polynomial, Table
+from onboard.missions.spec import Circle, Polynomial, PolynomialPiece, Table
 from tests.commands import run_json
 from tests.logged_flights import (
     FANS,
@@ -74,22 +74,24 @@ def test_a_known_disturbance_is_split_into_place_and_time(tmp_path):
     flown = simulate(setup, scenario, SEED, tmp_path / "log", KnownPush())
     found = rebuild(tmp_path / "log")
     assert found.vehicle.delay == pytest.approx(0.03, abs=0.005)
-    by_place = found.disturbance.field.predict(flown.position)[0]
-    assert np.std(by_place[:, 1] - 0.8 * np.tanh(2 * flown.position[:, 0])) < 0.12
+    by_place = found.disturbance.field.predict(flown.data.mission.position)[0]
+    assert np.std(by_place[:, 1] - 0.8 * np.tanh(2 * flown.data.mission.position[:, 0])) < 0.12
     assert np.std(by_place[:, 2]) < 0.07
     assert np.std(found.disturbance.series, axis=0)[2] == pytest.approx(0.3 / 2**0.5, rel=0.25)
     # The call in the simulator's loop against the GP's own prediction.
     still = replace(found.disturbance, series=np.zeros((2, 3)))
-    np.testing.assert_allclose([still(0.0, p, None) for p in flown.position], by_place, atol=1e-6)
+    np.testing.assert_allclose(
+        [still(0.0, p, None) for p in flown.data.mission.position], by_place, atol=1e-6
+    )
 
 
 def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
     path, flown = faulted_flight()
     arguments = ("--log", tmp_path / "again.mcap", "--save-mission", tmp_path / "mission.toml")
     summary = run_json("dgpmpc", "whatif", path, "--controller", "observer", *arguments)
-    scored = len(flown.position) - 6
+    scored = len(flown.data.mission.position) - 6
     assert summary["logged_rmse_m"] == pytest.approx(
-        rms_of_known((flown.position - flown.reference)[:scored])
+        rms_of_known((flown.data.mission.error)[:scored])
     )
     assert "s into its mission" in summary["warnings"][0]
     again = read_log(tmp_path / "again.mcap")
@@ -138,7 +140,7 @@ def test_a_flight_that_never_began_is_refused():
     "mission",
     [
         Table(0.5, ((0.0, 0.0, 1.0), (1e-05, 0.25, 1.0)), name='a "b"\n\x7f\\ é'),
-        Polynomial((Piece(2.0, *[(1 / 3,) * 8] * 3),) * 2, repeats=2),
+        Polynomial((PolynomialPiece(2.0, *[(1 / 3,) * 8] * 3),) * 2, repeats=2),
     ],
 )
 def test_a_saved_mission_loads_as_it_was(mission, tmp_path):

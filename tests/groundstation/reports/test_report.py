@@ -17,6 +17,7 @@ from tests.logged_flights import (
     refused_flight,
     trained_model,
 )
+from tests.simulated_flights import mission_steps
 
 HOSTILE = "=<script>alert(1)<b>$\\frac{$ & é"
 PANELS = ["Path against", "Position error", "Residual acc", "Commands against", "Step time"]
@@ -73,9 +74,9 @@ def test_the_csv_holds_every_step_and_no_formula(series):
     _, rows = series
     first, faulted = first_flight()[1], faulted_flight()[1]
     assert len(rows) == len(first.outputs) + len(faulted.outputs)
-    mission = [rows[step] for step in first.mission_steps]
+    mission = [rows[step] for step in mission_steps(first)]
     errors = [[float(row[f"error_{axis}"]) for axis in "xyz"] for row in mission]
-    np.testing.assert_array_equal(errors, first.position - first.reference)
+    np.testing.assert_array_equal(errors, first.data.mission.error)
     assert rows[0]["residual_x"] == ""
     assert rows[-1]["flight"] == f"'{HOSTILE}"
     assert " ".join(row["events"] for row in rows).split() == [e.name for e in faulted.events]

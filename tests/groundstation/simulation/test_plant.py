@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from firmware_bridge.messages import Command
 from groundstation.simulation import rotations
-from groundstation.simulation.plant import ZERO, Condition, RigidBody, TrueState, imitate
+from groundstation.simulation.plant import ZERO, PlantCondition, RigidBody, TrueState, imitate
 from groundstation.simulation.rotorpy_plant import RotorpyPlant
 from models.vehicle import AIRFRAMES, GRAVITY
 
@@ -18,7 +18,7 @@ CF = AIRFRAMES["cf21plus"]
 def fly(plant, command, seconds, wind=ZERO, push=ZERO, condition=None):
     states = []
     for _ in range(round(seconds / plant.max_step)):
-        plant.step(plant.max_step, command, wind, push, condition or Condition())
+        plant.step(plant.max_step, command, wind, push, condition or PlantCondition())
         states.append(plant.state)
     return states
 
@@ -80,7 +80,7 @@ def test_positive_yaw_rate_turns_anticlockwise(kind):
 def test_hover_payload_and_push_obey_newton(kind, mass):
     plant, hover = hovering(CF, kind=kind, thrust=mass * GRAVITY / 0.48)
     assert fly(plant, hover, 0.2)[-1].velocity == pytest.approx(ZERO, abs=1e-4)
-    state = fly(plant, hover, 0.05, push=(1, 0, 0), condition=Condition(mass_factor=1.1))[-1]
+    state = fly(plant, hover, 0.05, push=(1, 0, 0), condition=PlantCondition(mass_factor=1.1))[-1]
     expected = 0.05 * np.array([1, 0, GRAVITY / 1.1 - GRAVITY])
     assert state.velocity == pytest.approx(expected, abs=1e-3)
 
@@ -94,7 +94,9 @@ def test_wind_drags_it_along():
 
 def test_thrust_lags_and_saturates():
     plant, hover = hovering(CF)
-    states = fly(plant, replace(hover, thrust=1.0), 0.3, condition=Condition(motor_ceiling=0.8))
+    states = fly(
+        plant, replace(hover, thrust=1.0), 0.3, condition=PlantCondition(motor_ceiling=0.8)
+    )
     excess = 0.8 * CF.vehicle().thrust_scale - GRAVITY
     expected = excess * (0.3 - CF.thrust_lag * (1 - math.exp(-0.3 / CF.thrust_lag)))
     assert states[-1].velocity[2] == pytest.approx(expected, rel=0.06)

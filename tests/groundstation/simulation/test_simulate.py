@@ -14,6 +14,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.log.reader import read_log
 from onboard.missions.spec import Hover
 from tests.commands import run
+from tests.simulated_flights import mission_steps
 
 VERSION_1 = Path(__file__).with_name("scenario-v1.toml")
 HOVER = Hover(position=(0.0, 0.0, 0.6), duration_s=2.0)
@@ -70,8 +71,8 @@ class PushAndOffset:
 
 def test_an_outside_disturbance_is_felt_and_seen():
     result = simulate(SETUP, Scenario(), 0, external=PushAndOffset())
-    assert result.position[-1, 0] == pytest.approx(-0.1, abs=0.01)
-    residuals = [result.outputs[step].diagnostics.residual for step in result.mission_steps]
+    assert result.data.mission.position[-1, 0] == pytest.approx(-0.1, abs=0.01)
+    residuals = [result.outputs[step].diagnostics.residual for step in mission_steps(result)]
     assert np.mean(residuals, axis=0) == pytest.approx((0, 0.7, 0), abs=0.1)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from groundstation.training.fit import fit_gp, noise_shape
-from groundstation.training.stretches import runs
+from groundstation.training.runs import runs
 
 TYPICAL = np.array([0.5, 0.5])
 

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from groundstation.replay.track_io import load_track
+from groundstation.flights.track_io import load_track
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
 from groundstation.simulation.scenario import PlantSettings, Scenario
@@ -56,7 +56,7 @@ def test_a_hover_tells_the_thrust_scale_but_not_the_drag():
     found = identify([track], PRESET)
     assert found.vehicle.thrust_scale == pytest.approx(PRESET.thrust_scale / 1.1, rel=0.02)
     assert found.vehicle.drag_horizontal == PRESET.drag_horizontal
-    assert "drag_horizontal" not in found.told
+    assert "drag_horizontal" not in found.identified
 
 
 def test_each_flight_has_its_own_thrust_scale_and_jets_do_not_pass_for_drag(fan_logs):

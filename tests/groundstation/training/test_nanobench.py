@@ -2,8 +2,8 @@
 
 import pytest
 
+from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight
-from groundstation.replay.track_io import write_imported
 from tests.commands import run_json
 
 TRAINING = (

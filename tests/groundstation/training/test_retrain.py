@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from groundstation.replay.track_io import load_track, write_imported
+from groundstation.flights.track_io import load_track, write_imported
 from groundstation.training import pieces as pieces_module
 from groundstation.training.gate import flies_stably
 from groundstation.training.pieces import Piece, pieces_of, tracks_of

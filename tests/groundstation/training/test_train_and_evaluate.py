@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from groundstation.replay.track_io import load_track, write_imported
+from groundstation.flights.track_io import load_track, write_imported
 from groundstation.simulation.named import FANS_WIND
 from groundstation.simulation.wind import jet_velocity
 from groundstation.training.evaluate import evaluate_flight, with_tuned_observer

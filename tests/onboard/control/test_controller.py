@@ -16,6 +16,7 @@ from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS, GpConfig
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Circle, Hover
+from tests.simulated_flights import mission_steps
 
 PRESET = AIRFRAMES["cf21plus"].vehicle()
 CIRCLE = Circle(radius=0.6, period_s=4.0, laps=1.5)
@@ -50,7 +51,7 @@ def test_a_vehicle_unlike_its_preset_does_not_oscillate(unlike):
     plant = PlantSettings(vehicle=replace(PRESET, **unlike))
     scenario = Scenario(plant=plant, mocap=MocapSettings(position_noise=5e-4))
     flight = simulate(FlightSetup(Config(), Hover(duration_s=8.0)), scenario, 0)
-    last = [flight.outputs[step].command for step in flight.mission_steps[-40:]]
+    last = [flight.outputs[step].command for step in mission_steps(flight)[-40:]]
     assert flight.outcome == "completed"
     assert np.std([(c.roll, c.pitch, c.thrust) for c in last], axis=0).max() < 0.04
     assert flight.rmse_m < 0.015

@@ -21,7 +21,8 @@ WIND = np.array([0.8, -0.5, 0.3])
 def flight(noise=0.0, skew=(0.0, 0.0)):
     """Four seconds on the matrix form of the model. Yields each step's time, state and sample."""
     step, rng = LinearStep.of(VEHICLE, 0.002), np.random.default_rng(0)
-    estimator = Estimator(VEHICLE, heading=HEADING)
+    estimator = Estimator(VEHICLE)
+    estimator.heading = HEADING
     state, poses = np.array([0, 0, 1, 0, 0, 0, 0, 0, GRAVITY, 0, 0]), []
     commands = [Command(thrust=VEHICLE.hover_thrust)]
     estimator.commit(-1.0, commands[0])
@@ -82,7 +83,7 @@ def test_the_scalar_filter_is_the_matrix_kalman_filter():
         gain = P[:, :1] / (P[0, 0] + settings.position_noise**2)
         x, P = x + gain * (place - x[0]), P - gain * P[0]
     np.testing.assert_allclose(estimator.state(times[-1])[:6], x[:2].ravel(), atol=1e-12)
-    assert estimator.spread(times[-1]) == pytest.approx(np.sqrt(P.diagonal()[:2]))
+    assert estimator.std(times[-1]) == pytest.approx(np.sqrt(P.diagonal()[:2]))
 
 
 def test_no_sample_spans_a_gap():
@@ -111,6 +112,8 @@ def test_the_observer_is_the_kalman_filter_of_a_random_walk():
 def test_noise_is_measured_apart_from_smooth_wind_and_only_height_jumps(vertical):
     axis = AxisNoise(GpConfig(noise_share=1.0), vertical)
     noise = 0.2 * np.random.default_rng(3).normal(size=600)
-    judged = [axis.judge(np.sin(0.2 * i) + miss, miss) for i, miss in enumerate(noise)]
+    judged = [
+        axis.judge(np.sin(0.2 * i) + innovation, innovation) for i, innovation in enumerate(noise)
+    ]
     assert np.mean(judged[200:], axis=0)[0] == pytest.approx(0.2**2, rel=0.25)
     assert (axis.judge(2.0, 2.0)[1] > 2.0) == vertical

@@ -71,7 +71,7 @@ def test_a_steady_wind_leaves_no_offset():
 
 
 def test_the_plan_is_close_to_a_nonlinear_solvers():
-    """SLSQP on [48] itself: moments and covariances follow the inputs that it tries."""
+    """SLSQP on (27) itself: moments and covariances follow the inputs that it tries."""
     horizon, gamma, goal = 6, 0.95, np.array([0.45, 0.2, 1.2])
     config = walled(gamma, horizon)
     long = trained_gp(np.random.default_rng(4), np.array([0.9, 0.9, 1.5]), 25, amplitude=0.5)
@@ -90,10 +90,10 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
         states, covariances, residuals = [], [np.zeros((11, 11))], []
         for u in flat.reshape(horizon, 3):
             middle = HALF.A @ x + HALF.B @ u + HALF.fall
-            spread = ahead @ covariances[-1] @ ahead.T
-            moments = gp.moments(middle[None, :3], spread[None])
+            covariance = ahead @ covariances[-1] @ ahead.T
+            moments = gp.moments(middle[None, :3], covariance[None])
             slope = moments.slope[0]
-            own = np.linalg.cholesky(moments.covariance[0] - slope @ spread @ slope.T)
+            own = np.linalg.cholesky(moments.covariance[0] - slope @ covariance @ slope.T)
             F = np.zeros((14, 14))
             F[:11, :11] = STEP.A - STEP.B @ K + STEP.E @ slope @ ahead
             F[:11, 11:], F[11:, 11:] = STEP.E @ own, persistence * np.eye(3)
@@ -107,9 +107,9 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
         states, covariances, residuals = roll_out(flat)
         targets = tracking.targets(rows, residuals)
         inputs, end = targets[:-1, 11:14], targets[-1, :11]
-        spread = covariances[1:-1].diagonal(axis1=1, axis2=2)[:, :6]
+        covariance = covariances[1:-1].diagonal(axis1=1, axis2=2)[:, :6]
         return (
-            (((states[:-1, :6] - rows[0, :6]) ** 2 + spread) @ tracking.motion_weight).sum()
+            (((states[:-1, :6] - rows[0, :6]) ** 2 + covariance) @ tracking.motion_weight).sum()
             + ((flat.reshape(horizon, 3) - inputs) ** 2 @ tracking.input_weight).sum()
             + (states[-1] - end) @ tracking.terminal_weight @ (states[-1] - end)
             + np.trace(tracking.terminal_weight @ covariances[-1])

@@ -7,7 +7,7 @@ from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.config import Config
 from onboard.config.control import LimitsConfig, MpcConfig
 from onboard.control.limits import Limits
-from onboard.control.qp import Problem, QpSolver
+from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.stages import Responses
 from onboard.control.tracking import Tracking
 
@@ -25,7 +25,7 @@ def problem_of(start, goal):
     reference = np.tile([*goal, *[0.0] * 6], (2 * HORIZON + 1, 1))
     cost = TRACKING.cost_rows(responses, TRACKING.targets(reference, np.zeros(3)))
     bounds = LIMITS.bounds(np.zeros((HORIZON + 1, 11, 11)), (5.0, 13.0), near_floor=False)
-    return Problem(cost, responses, bounds)
+    return QuadraticProgram(cost, responses, bounds)
 
 
 def new_solver():
@@ -67,7 +67,6 @@ def test_solutions_match_a_plain_solver_with_and_without_active_limits():
 
 def test_a_failure_leaves_no_trace():
     solver, problem = new_solver(), problem_of([1.9, 0, 1, 0.3, 0, 0], [2.3, 0, 1])
-    assert solver.solve(problem, cripple=True).status == "iteration_cap"
     assert solver.solve(problem._replace(cost=problem.cost * np.nan)).status == "failed"
     assert solver.solve(problem._replace(bounds=problem.bounds * np.nan)).status == "failed"
     np.testing.assert_array_equal(solver.solve(problem).stages, new_solver().solve(problem).stages)

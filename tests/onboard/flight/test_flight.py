@@ -20,7 +20,15 @@ from onboard.config import Config
 from onboard.config.control import ArenaConfig, LimitsConfig, MpcConfig, StateLimit, VehicleConfig
 from onboard.flight.flight import Flight
 from onboard.missions.spec import Hover, Table
-from tests.simulated_flights import CIRCLE, HOVER, WIND, assert_landed, fly, seconds_in
+from tests.simulated_flights import (
+    CIRCLE,
+    HOVER,
+    WIND,
+    assert_landed,
+    fly,
+    mission_steps,
+    seconds_in,
+)
 
 
 @pytest.fixture(scope="module")
@@ -33,19 +41,19 @@ def test_a_flight_passes_through_its_phases_quickly(windy):
     phases = list(dict.fromkeys(output.phase for output in windy.outputs))
     assert phases == ["preflight", "takeoff", "transit", "mission", "landing", "done"]
     assert all(seconds_in(windy, phase) < 3 for phase in phases if phase != "mission")
-    assert windy.mission_time[0] == pytest.approx(0, abs=1e-6)
+    assert windy.data.mission.mission_time[0] == pytest.approx(0, abs=1e-6)
     assert windy.rmse_m < 0.03
     assert windy.events == []
 
 
 def test_the_starting_heading_is_held(windy):
-    headings = [to_angles(truth.quaternion)[2] for truth in windy.truths]
+    headings = [to_angles(step.truth.quaternion)[2] for step in windy.steps]
     assert max(abs(math.remainder(heading - 3.1, math.tau)) for heading in headings) < 0.1
 
 
 def test_only_time_clear_of_the_floor_is_marked_clean(windy):
-    clean = [truth for truth, out in zip(windy.truths, windy.outputs, strict=True) if out.clean]
-    assert len(clean) >= len(windy.mission_steps)
+    clean = [step.truth for step in windy.steps if step.output.clean]
+    assert len(clean) >= len(mission_steps(windy))
     assert min(truth.position[2] for truth in clean) > 0.3
 
 
@@ -74,7 +82,7 @@ def test_the_thrust_scale_is_learned_during_take_off(preset, scale):
         battery=BatterySettings(thrust_loss_per_v=0.0),
     )
     assert_landed(result, "completed")
-    learned = result.outputs[result.mission_steps[0]].diagnostics.thrust_scale
+    learned = result.outputs[mission_steps(result)[0]].diagnostics.thrust_scale
     assert learned == pytest.approx(scale * result.setup.vehicle.thrust_scale, rel=0.02)
     assert result.world.highest < HOVER.position[2] + 0.05
 
@@ -94,7 +102,7 @@ def test_a_mission_may_start_and_end_at_speed():
     rows = tuple((x, 0.0, 0.5, 1.2, 0.0, 0.0, 0.0, 0.0, 0.0) for x in np.linspace(-0.9, 0.9, 16))
     result = fly(Table(0.1, rows), wind=WIND)
     assert_landed(result, "completed", speed=0.5)
-    first = result.truths[result.mission_steps[0]]
+    first = result.steps[mission_steps(result)[0]].truth
     assert first.velocity == pytest.approx((1.2, 0, 0), abs=0.15)
     assert result.rmse_m < 0.03
 
@@ -117,7 +125,7 @@ def test_a_heavy_vehicle_flies_steps_in_height():
     rows = tuple((0.0, 0.0, 1.0 + (step >= 75), *[0.0] * 6) for step in range(200))
     result = fly(Table(0.02, rows), config=config)
     assert_landed(result, "completed")
-    assert result.position[-1, 2] == pytest.approx(2.0, abs=0.05)
+    assert result.data.mission.position[-1, 2] == pytest.approx(2.0, abs=0.05)
 
 
 def test_a_floor_that_is_not_at_zero():
@@ -137,7 +145,7 @@ def test_it_lands_at_another_height_than_it_left(monkeypatch, landing_height):
     monkeypatch.setattr(simulator, "World", Furnished)
     result = fly(Hover((0.0, 0.0, 1.2), 1.0), start=Start((0.5, 0.5, 0.5)))
     assert_landed(result, "completed")
-    assert result.truths[-1].position[2] == pytest.approx(landing_height, abs=0.01)
+    assert result.steps[-1].truth.position[2] == pytest.approx(landing_height, abs=0.01)
 
 
 def test_a_limit_on_height_does_not_block_the_landing():

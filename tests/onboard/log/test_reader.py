@@ -15,7 +15,7 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
 from firmware_bridge.messages import Telemetry
-from groundstation.replay.track_io import track_of_log
+from groundstation.flights.track_io import track_of_log
 from models.errors import InputError
 from models.model_file import load_model
 from onboard.control.diagnostics import Diagnostics

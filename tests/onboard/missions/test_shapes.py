@@ -15,7 +15,7 @@ ARENA = ArenaConfig()
 VEHICLE = AIRFRAMES["cf21plus"].vehicle()
 STILL, AT_ONE = (0.0,) * 8, (1.0,) + (0.0,) * 7
 # x goes from 0 to 1 m in 2 s, at rest at both ends.
-OUTWARD = spec.Piece(2.0, (0.0, 0.0, 0.0, 1.25, -0.9375, 0.1875, 0.0, 0.0), STILL, AT_ONE)
+OUTWARD = spec.PolynomialPiece(2.0, (0.0, 0.0, 0.0, 1.25, -0.9375, 0.1875, 0.0, 0.0), STILL, AT_ONE)
 MISSIONS = [
     spec.Hover(),
     spec.Circle(laps=1.3),
@@ -138,7 +138,7 @@ def test_a_mission_that_cannot_be_flown_is_refused_with_time_and_place(mission, 
 
 
 def test_a_path_that_ends_in_motion_between_two_rows_is_no_jump():
-    line = spec.Piece(1.001, (-1.0, 2.0, *STILL[2:]), STILL, AT_ONE)
+    line = spec.PolynomialPiece(1.001, (-1.0, 2.0, *STILL[2:]), STILL, AT_ONE)
     trajectory = build_trajectory(spec.Polynomial((line,)), ARENA)
     check_mission(trajectory, Config(), VEHICLE)
     assert trajectory.table[-1, 0] == pytest.approx(1.002)

@@ -20,7 +20,7 @@ from onboard.config.control import ArenaConfig
 from onboard.config.safety import SafetyConfig
 from onboard.control.controller import Controller
 from onboard.flight.flight import Flight
-from onboard.flight.ground import Touchdown
+from onboard.flight.ground import TouchdownDetector
 from onboard.missions.spec import Hover, Waypoints
 from scripts.safety_campaign import in_range
 from tests.simulated_flights import (
@@ -28,6 +28,7 @@ from tests.simulated_flights import (
     event_names,
     fly,
     fly_with_faults,
+    mission_steps,
     seconds_in,
     steps_of_mission,
 )
@@ -41,7 +42,9 @@ def sound():
 
 
 def worst_error(result):
-    return np.linalg.norm(result.position - result.reference, axis=1).max()
+    return np.linalg.norm(
+        result.data.mission.position - result.data.mission.reference, axis=1
+    ).max()
 
 
 @pytest.mark.parametrize(
@@ -60,7 +63,7 @@ def test_bad_poses_for_a_moment_are_coasted_through_and_teach_nothing(kind):
 
 def test_duplicates_change_nothing(sound):
     result = fly_with_faults(Fault("duplicate"))
-    np.testing.assert_array_equal(result.position, sound.position)
+    np.testing.assert_array_equal(result.data.mission.position, sound.data.mission.position)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +100,7 @@ def test_poses_lost_for_good_end_in_a_blind_descent(kind):
     result = fly_with_faults(Fault(kind, at=2.0))
     assert_landed(result, "aborted", "poses_lost", speed=1.5)
     first = next(step for step, output in enumerate(result.outputs) if output.phase == "descent")
-    before, after = result.truths[first], result.truths[first + 6]
+    before, after = result.steps[first].truth, result.steps[first + 6].truth
     assert math.hypot(*before.velocity[:2]) > 0.7
     assert math.hypot(*after.velocity[:2]) < 0.3  # it has braked,
     assert after.position[2] > 0.5  # and is still high
@@ -161,7 +164,7 @@ def test_a_failing_controller_falls_back_in_stages(monkeypatch, kind, name):
     laws = [law for law, _ in itertools.groupby(c for c in calls if c != "reset_short_term")]
     assert laws == ["follow_last_plan", "feedback"]
     assert "reset_short_term" in calls
-    assert result.outputs[result.mission_steps[-1]].diagnostics.status == "solved"
+    assert result.outputs[mission_steps(result)[-1]].diagnostics.status == "solved"
 
 
 @pytest.mark.parametrize(("kind", "name"), CONTROL_FAULTS)
@@ -198,7 +201,7 @@ def test_a_vehicle_that_is_pushed_out_lands_back_inside():
 
 
 def test_a_descent_that_meets_no_floor_ends(monkeypatch):
-    monkeypatch.setattr(Touchdown, "is_down", lambda *arguments: False)
+    monkeypatch.setattr(TouchdownDetector, "is_down", lambda *arguments: False)
     result = fly(mocap=MocapSettings(rate_hz=40))
     assert result.outcome == "aborted"
     assert "no_touchdown" in event_names(result)
@@ -234,7 +237,7 @@ def test_a_tumble_stops_the_motors_in_the_air():
     result = fly_with_faults(Fault("motor", at=1.0))
     assert (result.outcome, result.cause.name) == ("aborted", "tumbled")
     assert result.outputs[-1].command.thrust == 0
-    assert result.truths[-1].position[2] > 0.5
+    assert result.steps[-1].truth.position[2] > 0.5
 
 
 def test_a_request_to_land_or_stop_is_obeyed_at_once():
@@ -249,7 +252,7 @@ def test_a_lost_radio_ends_the_flight_in_bounded_time():
     result = fly_with_faults(Fault("radio_loss", at=0.5), mission=LONG_HOVER)
     assert result.outcome == "aborted"
     assert "radio_lost" in event_names(result)
-    assert result.outputs[-1].t - result.outputs[result.mission_steps[0]].t < 8
+    assert result.outputs[-1].t - result.outputs[mission_steps(result)[0]].t < 8
 
 
 @pytest.mark.parametrize(("height", "mass"), [(0.5, 1.2), (1.0, 1.0), (1.8, 0.8)])

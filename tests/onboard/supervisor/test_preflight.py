@@ -21,8 +21,8 @@ from onboard.config import Config
 from onboard.config.control import VehicleConfig
 from onboard.config.links import LinkConfig
 from onboard.flight.flight import Flight
-from onboard.flight.records import StepInput
 from onboard.flight.setup import FlightSetup
+from onboard.records import StepInput
 from tests.simulated_flights import HOVER, WIND, assert_landed, event_names, fly
 
 RADIO = Config(link=LinkConfig(uri="radio://0/80/2M/E7E7E7E7E7"))  # the simulator opens no link
@@ -92,10 +92,10 @@ def test_a_vehicle_that_does_not_arm_is_refused(monkeypatch):
 @pytest.fixture
 def check_only(monkeypatch):
     def use(hand_tilt=False):
-        def make(setup):
+        def make(setup, _):
             return Flight(setup, check_only=True, hand_tilt=hand_tilt)
 
-        monkeypatch.setattr(simulator, "Flight", make)
+        monkeypatch.setattr(simulator, "FaultInjectedFlight", make)
 
     return use
 

@@ -8,7 +8,7 @@ from onboard.supervisor.conditions import CURES, Condition
 from onboard.supervisor.states import (
     ANY_FAULT,
     BEFORE_MOTORS,
-    HOPELESS,
+    FATAL,
     PHASES,
     TRANSITIONS,
     State,
@@ -71,7 +71,7 @@ def test_no_sequence_of_conditions_undoes_a_reaction(history):
         if supervisor.cause is not None:
             assert supervisor.state in COMING_DOWN
             assert supervisor.outcome != "completed"
-        if conditions & set(HOPELESS):
+        if conditions & set(FATAL):
             assert supervisor.state is State.OFF
         if state in BEFORE_MOTORS and conditions & set(ANY_FAULT):
             assert supervisor.outcome in ("refused", "stopped")

@@ -9,11 +9,11 @@ from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.flight import ground
 from onboard.flight.pilot import Pilot, realigned, tilted_at_most
-from onboard.flight.records import StepInput, StepOutput
 from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
 from onboard.flight.setup import FlightSetup
 from onboard.flight.thrust import ThrustBudget
 from onboard.missions.trajectory import Trajectory
+from onboard.records import StepInput, StepOutput
 from onboard.supervisor.body_frame import TiltResponse
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.monitor import Monitor
@@ -37,7 +37,7 @@ LANDINGS = (State.LANDING, State.EARLY_LANDING)
 AT_WORK = (State.TRANSIT, State.MISSION)
 
 
-class Sortie:
+class AirbornePhase:
     def __init__(
         self,
         setup: FlightSetup,
@@ -47,22 +47,22 @@ class Sortie:
         preflight: Preflight,
         health: VehicleHealth,
     ) -> None:
-        config, stand = setup.config, preflight.stand
-        assert stand is not None
-        self._config, self._floor = config, stand.position[2]
+        config, takeoff = setup.config, preflight.takeoff
+        assert takeoff is not None
+        self._config, self._floor = config, takeoff.position[2]
         self._controller, self._supervisor, self._health = controller, supervisor, health
         poses = preflight.resting_poses()[-FIRST_POSES:]
         controller.observe(poses, "off", grounded=True)
         self._started = self._t = preflight.now
         self._clock, self._clock_resets = preflight.clock, preflight.clock.resets
-        self._screen = PoseScreen(self._clock, config.mocap.latency_s, stand, poses[-1].t)
-        self._motion = Motion(self._t, stand.position, ORIGIN)
+        self._screen = PoseScreen(self._clock, config.mocap.latency_s, takeoff, poses[-1].t)
+        self._motion = Motion(self._t, takeoff.position, ORIGIN)
         self._monitor, self._tilt_response = Monitor(config), TiltResponse()
         self._pilot = Pilot(controller)
-        self._router = Router(config, stand.position)
+        self._router = Router(config, takeoff.position)
         self._route = self._router.flight(mission)
         self._ramp = ground.ThrustRamp(setup.vehicle)
-        self._touchdown = ground.Touchdown(self._floor)
+        self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
         self._command, self._failsafe = MOTORS_OFF, Failsafe()
         self._down_by = math.inf

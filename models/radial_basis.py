@@ -1,7 +1,7 @@
-"""Gaussian bumps, and their expectations under a Gaussian input.
+"""Gaussian radial basis functions (RBFs), and their expectations under a Gaussian input.
 
-A kernel column k(Zᵢ, z) is a bump, and so is the product of two. Exact moment matching is
-therefore a list of expected bumps, which this takes for the whole horizon in a few products.
+A kernel column k(Zᵢ, z) is an RBF, and so is the product of two. Exact moment matching is
+therefore a list of expected RBFs, which this takes for the whole horizon in a few products.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ LEAST_EXPONENT = -200.0
 
 
 @dataclass(frozen=True)
-class Bumps:
+class RadialBasis:
     """bᵢ(z) = exp(log_heightᵢ − ½ (z − cᵢ)ᵀW⁻¹(z − cᵢ)), all of one width W = diag(`width`)."""
 
     centres: Array  # (n, D)
@@ -25,30 +25,30 @@ class Bumps:
     log_height: Array  # (n,)
 
     @classmethod
-    def of_kernel(cls, inducing: Array, lengthscales: Array) -> "Bumps":
+    def of_kernel(cls, inducing: Array, lengthscales: Array) -> "RadialBasis":
         return cls(inducing, lengthscales**2, np.zeros(len(inducing)))
 
-    def times(self, other: "Bumps", mine: np.ndarray, others: np.ndarray) -> "Bumps":
-        """The products of the bumps `mine` with the bumps `others` of `other`, pair by pair."""
+    def times(self, other: "RadialBasis", mine: np.ndarray, others: np.ndarray) -> "RadialBasis":
+        """The products of the RBFs `mine` with the RBFs `others` of `other`, pair by pair."""
         a, b, total = self.centres[mine], other.centres[others], self.width + other.width
-        return Bumps(
+        return RadialBasis(
             (a * other.width + b * self.width) / total,
             self.width * other.width / total,
             self.log_height[mine] + other.log_height[others] - 0.5 * (a - b) ** 2 @ (1 / total),
         )
 
 
-class ExpectedBumps:
+class ExpectedRadialBasis:
     """E[b] = height·√(|W|/|W + Σ|)·exp(−½ (c − m)ᵀ(W + Σ)⁻¹(c − m)) for z ~ N(m, Σ).
 
     With z̃ = [z, 1], the matrix N = E[z̃z̃ᵀ] + diag(W, 0) has |N| = |W + Σ|, and the quadratic
     form above is c̃ᵀN⁻¹c̃ − 1. So each exponent is linear in N⁻¹, with coefficients that are fixed.
     """
 
-    def __init__(self, families: Sequence[Bumps]) -> None:
+    def __init__(self, families: Sequence[RadialBasis]) -> None:
         size = len(families[0].width) + 1
         rows, columns = np.triu_indices(size)
-        # The last entry twice: once as part of N⁻¹, and once to carry each bump's constant.
+        # The last entry twice: once as part of N⁻¹, and once to carry each RBF's constant.
         self._entries = np.append(rows * size + columns, size * size - 1)
         self._widths = np.array([np.diag([*family.width, 0.0]) for family in families])[:, None]
         self._coefficients = []
@@ -70,10 +70,10 @@ class ExpectedBumps:
         steps = len(input_moment)
         if len(self._parts[0]) != steps:
             self._reserve(steps)
-        spread = input_moment + self._widths
-        inverses = np.linalg.inv(spread)
-        terms = inverses.reshape(len(spread), steps, -1).take(self._entries, axis=2)
-        terms[:, :, -2] += np.linalg.slogdet(spread)[1]
+        widened = input_moment + self._widths
+        inverses = np.linalg.inv(widened)
+        terms = inverses.reshape(len(widened), steps, -1).take(self._entries, axis=2)
+        terms[:, :, -2] += np.linalg.slogdet(widened)[1]
         terms[:, :, -1] = 1.0
         for term, coefficients, part in zip(terms, self._coefficients, self._parts, strict=True):
             np.dot(term, coefficients, out=part)

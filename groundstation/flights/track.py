@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Array, Mask
+from models.signals import stretches
+from onboard.control.estimator import MAX_SAMPLE_GAP
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,13 @@ class Track:
     reference: Array | None = None  # (N, 3) where the vehicle should have been, if known
     warnings: tuple[str, ...] = ()
     sha256: str = ""  # of the log file
+
+    def usable_stretches(self, max_gap: float = MAX_SAMPLE_GAP) -> list[slice]:
+        """The rows of each stretch of usable poses that are at most `max_gap` apart."""
+        if not len(self.command_t):
+            return []
+        joined = self.usable[1:] & self.usable[:-1] & (np.diff(self.t) <= max_gap)
+        return [slice(joins.start, joins.stop + 1) for joins in stretches(joined)]
 
     def cut(self, rows: slice, history: float = 0.0) -> "Track":
         """These poses, with the commands in force from `history` seconds before the first."""

@@ -14,7 +14,7 @@ MAX_SUBSTEP = 0.016
 
 
 @dataclass(slots=True)
-class Motion:
+class ModelState:
     """The state at `t`. Tilt and thrust are what the commands alone would give."""
 
     t: float
@@ -26,14 +26,14 @@ class Motion:
     tilt_rate: complex = 0j
     thrust: float = 0.0  # a share of full scale
 
-    def copy(self) -> "Motion":
-        return Motion(
+    def copy(self) -> "ModelState":
+        return ModelState(
             self.t, self.xy, self.z, self.vxy, self.vz, self.tilt, self.tilt_rate, self.thrust
         )
 
 
 class Integrator:
-    """Moves a `Motion` on by the trapezoidal rule, which is stable for any lag."""
+    """Moves a `ModelState` on by the trapezoidal rule, which is stable for any lag."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.commands = CommandHistory()
@@ -43,8 +43,10 @@ class Integrator:
         omega = attitude_frequency(vehicle)
         self._stiffness, self._damping = omega**2, 2 * vehicle.attitude_damping * omega
 
-    def advance(self, state: Motion, t: float, dxy: complex, dz: float, lean: complex) -> None:
-        """To `t`, with the further acceleration d, and with `lean` added to the tilt."""
+    def advance(
+        self, state: ModelState, t: float, dxy: complex, dz: float, tilt_correction: complex
+    ) -> None:
+        """To `t`, with the further acceleration d, and with `tilt_correction` added to the tilt."""
         vehicle, stiffness = self._vehicle, self._stiffness
         while state.t < t:
             start = state.t
@@ -55,7 +57,7 @@ class Integrator:
             mean_rate = (state.tilt_rate + half * stiffness * (target - state.tilt)) / (
                 1 + half * (self._damping + half * stiffness)
             )
-            tilt = state.tilt + half * mean_rate + lean
+            tilt = state.tilt + half * mean_rate + tilt_correction
             state.tilt += dt * mean_rate
             state.tilt_rate = 2 * mean_rate - state.tilt_rate
             rise = (command - state.thrust) * half / (vehicle.thrust_lag + half)

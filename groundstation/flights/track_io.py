@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.replay.track import Track
+from groundstation.flights.track import Track
 from models.errors import InputError
 from models.files import write_atomic
 from models.signals import interpolate
 from onboard.config import Config
-from onboard.flight.records import StepInput, StepOutput
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import ImportedCommand, ImportedPose
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
+from onboard.records import StepInput, StepOutput
 from onboard.text.decoding import printable
 
 # Steps further apart than this many periods: the loop stalled, or the log lost some.

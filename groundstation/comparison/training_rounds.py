@@ -7,8 +7,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from groundstation.comparison.studies import Course
-from groundstation.replay.track import Track
-from groundstation.replay.track_io import load_track
+from groundstation.flights.track import Track
+from groundstation.flights.track_io import load_track
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.training.train import TrainResult, train
 from models.errors import InputError
@@ -20,7 +20,7 @@ SCORED_MISSION = 3
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingRound:
     number: int  # of the mission; 0 is the exploration
     flight: SimResult
     log: Path | None
@@ -36,9 +36,9 @@ def flight_name(number: int) -> str:
     return f"mission-{number}" if number else "exploration"
 
 
-def lessons(
+def training_rounds(
     course: Course, seed: int, missions: int, folder: Path | None = None
-) -> Iterator[Lesson]:
+) -> Iterator[TrainingRound]:
     """The course's flights up to mission `missions`, each with its retraining.
 
     Logs are written only if there is a `folder`.
@@ -68,4 +68,4 @@ def lessons(
             estimator=course.config.estimator,
         )
         model = training.model
-        yield Lesson(number, flight, log, training)
+        yield TrainingRound(number, flight, log, training)

@@ -27,7 +27,7 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     request: Request | None = None
     missed_deadline: bool = False
     failsafe_engaged: bool = False  # the sender gave up on the loop and flew the failsafe
-    rehearsal: Rehearsal | None = None  # a fault of the controller that a scenario injects
+    rehearsal: Rehearsal | None = None  # a fault that the simulator injects; a flight ignores it
 
 
 class Event(Struct, frozen=True):

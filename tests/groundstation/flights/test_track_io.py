@@ -4,11 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from groundstation.replay.smoothing import smooth
-from groundstation.replay.track_io import load_track, write_imported
+from groundstation.flights.smoothing import smooth
+from groundstation.flights.track_io import load_track, write_imported
 from models.errors import InputError
 from models.signals import interpolate
 from tests.logged_flights import faulted_flight, first_flight, refused_flight
+from tests.simulated_flights import mission_steps
 
 ARRAYS = ("t", "position", "quaternion", "usable", "command_t", "command", "reference")
 
@@ -22,15 +23,15 @@ def test_a_log_gives_the_simulators_track_at_the_true_times():
     path, result = first_flight()
     track = load_track(path)
     assert_same(track, result.track())
-    truth = np.array([state.position for state in result.truths])
+    truth = np.array(result.data.position)
     measured = interpolate(track.command_t, track.t, track.position)
-    assert np.abs(measured - truth)[result.mission_steps].max() < 0.003
+    assert np.abs(measured - truth)[mission_steps(result)].max() < 0.003
 
 
 def test_the_ground_and_faults_are_not_usable():
     path, result = faulted_flight()
     track = load_track(path)
-    since = track.t - result.outputs[result.mission_steps[0]].t
+    since = track.t - result.outputs[mission_steps(result)[0]].t
     assert track.position[track.usable, 2].min() > 0.2
     for start, end in ((1.0, 1.3), (2.0, 2.08), (3.0, 3.04), (6.1, np.inf)):
         assert not track.usable[(since > start) & (since < end)].any(), start

@@ -1,0 +1,1 @@
+"""A flight as arrays, however it was made: flown, simulated or imported."""

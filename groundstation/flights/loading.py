@@ -1,0 +1,24 @@
+"""Flight logs as `FlightData`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from groundstation.flights.flight_data import FlightData
+from groundstation.flights.track_io import track_of_log
+from onboard.log.reader import read_log
+
+
+def load_flight(path: Path) -> FlightData:
+    log = read_log(path)
+    track = track_of_log(log)
+    if log.imported:
+        return FlightData.of_import(track, log.config)
+    return FlightData.of_steps(log.steps, track, log.config)
+
+
+def load_flights(paths: Sequence[Path]) -> list[FlightData]:
+    """One for each distinct log: a copy would count its gusts twice."""
+    flights: dict[str, FlightData] = {}
+    for flight in map(load_flight, paths):
+        flights.setdefault(flight.track.sha256, flight)
+    return list(flights.values())
