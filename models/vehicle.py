@@ -1,7 +1,7 @@
 """Vehicle presets, and the parameters of the nominal model that a flight log can identify."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -50,6 +50,16 @@ class Airframe:
     inertia: Vector3 = (16.8e-6, 16.8e-6, 29.8e-6)
     brushless: bool = False
     battery_low_voltage: float = 3.2
+
+    def with_figures(self, mass: float, motor_thrust_max: float) -> "Airframe":
+        """With a user's own figures, where they are not zero."""
+        strength = motor_thrust_max / self.motor_thrust_max or 1.0
+        return replace(
+            self,
+            mass=mass or self.mass,
+            motor_thrust_max=strength * self.motor_thrust_max,
+            motor_thrust_min=strength * self.motor_thrust_min,
+        )
 
     def vehicle(self) -> Vehicle:
         """The nominal model before any identification: gain c/a, lag b/a, damping b/(2√a)."""

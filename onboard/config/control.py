@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from models.gp_inputs import DEFAULT_INPUTS, InputName
 from models.recursive_gp import ForgettingRule
-from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET, Airframe
+from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET, GRAVITY, Airframe
 from onboard.config.section import Section
 
 ControllerKind = Literal["nominal", "observer", "long", "online", "dual"]
@@ -18,18 +18,30 @@ Share = Annotated[float, Meta(gt=0.0, le=1.0)]
 Coordinate = Annotated[float, Meta(ge=-1e3, le=1e3)]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 
+THRUST_TO_WEIGHT = (1.0, 6.0)
+
 
 class VehicleConfig(Section, frozen=True):
     preset: str = DEFAULT_PRESET
+    # Zero is the preset's.
+    mass_kg: Annotated[float, Meta(ge=0.0, le=20.0)] = 0.0
+    motor_thrust_n: Annotated[float, Meta(ge=0.0, le=100.0)] = 0.0  # of one, at full scale
 
     def __post_init__(self) -> None:
         if self.preset not in AIRFRAMES:
             names = ", ".join(airframe.name for airframe in CRAZYFLIES)
             raise ValueError(f"unknown preset {self.preset!r}; use one of {names}")
+        airframe = self.airframe
+        lift = 4 * airframe.motor_thrust_max / (airframe.mass * GRAVITY)
+        if not THRUST_TO_WEIGHT[0] <= lift <= THRUST_TO_WEIGHT[1]:
+            raise ValueError(
+                f"full thrust would be {lift:.2g} times the weight of {airframe.mass:g} kg; "
+                "give mass_kg in kilograms, and motor_thrust_n in newtons for one motor"
+            )
 
     @property
     def airframe(self) -> Airframe:
-        return AIRFRAMES[self.preset]
+        return AIRFRAMES[self.preset].with_figures(self.mass_kg, self.motor_thrust_n)
 
 
 class ArenaConfig(Section, frozen=True):
