@@ -8,6 +8,7 @@ from typing import Self
 
 import zmq
 
+from firmware_bridge.addresses import bind, host_in, host_named, with_host
 from firmware_bridge.errors import BridgeError, BridgeInputError
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import (
@@ -42,7 +43,10 @@ class PosePublisher:
         self._socket.set(zmq.SNDHWM, QUEUE_LENGTH)
         self._seq = 0
         try:
-            self._socket.bind(endpoint)
+            bind(self._socket, endpoint)
+        except BridgeError as error:
+            self._socket.close()
+            raise BridgeInputError(f"cannot publish poses on {endpoint!r}: {error}") from error
         except zmq.ZMQError as error:
             self._socket.close()
             problem = f"cannot publish poses on {endpoint!r} ({zmq.strerror(error.errno or 0)})"
@@ -72,14 +76,26 @@ class PosePublisher:
 
 
 class PoseReceiver:
-    """Needs no thread: its caller spends the time between two steps in `collect`."""
+    """Its caller spends the time between two steps in `collect`, which no resolver holds up."""
 
     def __init__(self, endpoint: str, body: str) -> None:
         self._endpoint = endpoint
+        self._host = host_named(name) if (name := host_in(endpoint)) else None
+        self._dialled = 0
         self._body = body
         self._buffer = memoryview(bytearray(MAX_MESSAGE_BYTES + 1))
         self.last_rejection: str | None = None  # why the latest bad message was bad
         self._open()
+
+    @property
+    def resolving(self) -> bool:
+        """Whether the publisher's name is being looked up, and it is too early to give up."""
+        return self._host is not None and self._host.pending
+
+    @property
+    def name_problem(self) -> str | None:
+        """Why the publisher's name has no address."""
+        return self._host.problem if self._host else None
 
     def collect(
         self, until: float, on_frame: Callable[[PoseFrame], None] = lambda _: None
@@ -130,9 +146,18 @@ class PoseReceiver:
         )
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
+        self._connect()
+
+    def _connect(self) -> None:
+        """Once the name has an address. Each new connection tries the next, if it has several."""
         self._heard = time.monotonic()
+        address = self._host.address(self._dialled) if self._host else ""
+        self._has_address = address is not None
+        if address is None:
+            return
+        self._dialled += 1
         try:
-            self._socket.connect(self._endpoint)
+            self._socket.connect(with_host(self._endpoint, address))
         except zmq.ZMQError as error:
             self.close()
             raise BridgeInputError(
@@ -142,6 +167,8 @@ class PoseReceiver:
 
     def _reopen_if_dead(self) -> None:
         """ZeroMQ reconnects by itself, but not after it hung up on a message that is too long."""
-        if self._hang_ups.poll(0) or time.monotonic() - self._heard > REOPEN_AFTER_SILENCE:
+        if not self._has_address:
+            self._connect()
+        elif self._hang_ups.poll(0) or time.monotonic() - self._heard > REOPEN_AFTER_SILENCE:
             self.close()
             self._open()

@@ -8,17 +8,19 @@ import faulthandler
 import math
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
 from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
 from typing import Any
 
 import motioncapture
 
+from firmware_bridge.addresses import resolve
 from firmware_bridge.errors import BridgeError, BridgeInputError
 from firmware_bridge.pose_message import Bodies
 from firmware_bridge.poses import PosePublisher
@@ -27,6 +29,11 @@ SILENCE_DEADLINE = 1.0
 RETRY_PAUSE = 0.2
 POLL_PERIOD = 0.1
 ORPHAN_GRACE = 5.0
+SYSTEMS = ("vicon", "optitrack", "qualisys", "vrpn")  # those of the library's wheels
+# Its VRPN client makes frames by its own clock, server or not. Only one with a body is real.
+SELF_CLOCKED = ("vrpn",)
+# VRPN takes DEVICE@tcp://HOST:PORT, and Vicon a list such as HOST:PORT;HOST:PORT.
+HOST_IN_ADDRESS = re.compile(r"(?:^|(?<=[@;/]))[\w.-]+(?=$|;|:\d)")
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ def relay(
     """Publish until `stop`. Failing to connect is an error only the first time."""
     while not stop.is_set():
         try:
-            with closing(_frames(source, stop)) as frames:
+            with closing(_frames(_resolved(source), stop)) as frames:
                 for t, bodies in frames:
                     publisher.publish(t, bodies)
                     status.reconnections += bool(status.frames and not status.connected)
@@ -74,6 +81,13 @@ def relay(
                 ) from None
             status.connected, status.visible = False, ()
             stop.wait(RETRY_PAUSE)
+
+
+def _resolved(source: MocapSource) -> MocapSource:
+    """The library's OptiTrack client takes only numbers, and none says that a name is unknown."""
+    if source.system not in SYSTEMS:
+        return source
+    return replace(source, host=HOST_IN_ADDRESS.sub(lambda name: resolve(name[0]), source.host))
 
 
 def _frames(
@@ -96,8 +110,8 @@ def _frames(
             if isinstance(message, str):
                 if message.startswith("Unknown motion capture type"):
                     raise BridgeInputError(
-                        f"motioncapture knows no system {source.system!r}; give --system vicon, "
-                        "optitrack or qualisys"
+                        f"motioncapture knows no system {source.system!r}; give --system "
+                        f"{', '.join(SYSTEMS[:-1])} or {SYSTEMS[-1]}"
                     )
                 raise _Lost(message)
             yield message
@@ -125,7 +139,10 @@ def _capture(source: MocapSource, pipe: Connection) -> None:
             while True:
                 system.waitForNextFrame()
                 t = time.perf_counter()  # on Windows, `monotonic` has steps of 16 ms
-                pipe.send((t, _visible(system.rigidBodies)))
+                bodies = system.rigidBodies
+                if not bodies and source.system in SELF_CLOCKED:
+                    continue
+                pipe.send((t, _visible(bodies)))
                 if t > rearm:
                     faulthandler.dump_traceback_later(SILENCE_DEADLINE + ORPHAN_GRACE, exit=True)
                     rearm = t + SILENCE_DEADLINE

@@ -10,12 +10,13 @@ import typer
 
 from firmware_bridge.errors import BridgeError
 from groundstation.remote.client import Client
+from groundstation.remote.halting import deliver
 from models.errors import InputError
 from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdout
 from onboard.config.control import ControllerKind
 from onboard.config.loading import load_config
 from onboard.service import protocol
-from onboard.service.protocol import ModelList, Status
+from onboard.service.protocol import ModelList
 from onboard.text.decoding import printable
 
 ConfigOption = Annotated[
@@ -173,9 +174,9 @@ def plain(value: object) -> dict[str, Any]:
     return msgspec.json.decode(msgspec.json.encode(value))
 
 
-def _halt(config: Path, request: protocol.Land | protocol.Stop, doing: str, json: bool) -> None:
+def _halt(config: Path, request: protocol.Halt, doing: str, json: bool) -> None:
     with _connect(config) as client:
-        answer = client.call(request, Status)
+        answer = deliver(client, request, say)
     if json:
         print_json(plain(answer))
     else:

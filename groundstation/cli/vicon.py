@@ -25,9 +25,7 @@ def vicon(
     endpoint: Annotated[
         str, typer.Option(help="Where to publish. The Pi needs an address off loopback.")
     ] = "tcp://127.0.0.1:5556",
-    system: Annotated[
-        str, typer.Option(help="vicon, optitrack, qualisys, or another of motioncapture's.")
-    ] = "vicon",
+    system: Annotated[str, typer.Option(help="vicon, optitrack, qualisys or vrpn.")] = "vicon",
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="A setting for motioncapture; repeat for more."),
@@ -78,6 +76,7 @@ def vicon(
     else:
         stdout.print(f"{status.frames} frames published, {status.reconnections} reconnections.")
     if not status.frames:
+        stderr.print(f"No frames came from {system} at {host}.")
         raise typer.Exit(1)
 
 
@@ -90,7 +89,7 @@ def _parse_options(options: list[str]) -> dict[str, str]:
 
 def _describe(status: "RelayStatus", rate_hz: float) -> str:
     if not status.connected:
-        return "connection lost; reconnecting" if status.frames else "waiting for the first frame"
+        return "no frames: connection lost; reconnecting" if status.frames else "no frames yet"
     visible = status.visible
     occluded = [name for name in list(status.frames_of_body) if name not in visible]
     line = f"{rate_hz:.0f} Hz, visible: {', '.join(map(repr, visible)) or 'none'}"

@@ -1,25 +1,39 @@
-"""The desk's end of the remote protocol. Every call has a time-out."""
+"""The desk's end of the remote protocol. Every call has a time-out, which follows progress.
+
+A silent connection may be slow or dead, and there is no telling which. So it is kept, a further one
+is dialled beside it, and the first to answer stays.
+"""
 
 import secrets
 import time
-from contextlib import suppress
+from collections.abc import Callable
 from typing import Any, Self
 
 import zmq
+from msgspec.structs import replace
 
+from firmware_bridge.addresses import NAME_CURE, host_named
 from firmware_bridge.errors import BridgeError
+from groundstation.remote.channel import NOT_RUNNING, Channel, Keys, Stage
 from models.errors import InputError
 from onboard.config.service import ServiceConfig
 from onboard.service import protocol
-from onboard.service.keys import KeyFolder, ensure_secret, read_key, to_z85
+from onboard.service.keys import KeyFolder, ensure_secret, read_key
 from onboard.service.protocol import MAX_MESSAGE_BYTES, Refusal
 from onboard.text.decoding import printable
 
 TIMEOUT = 5.0
+HALT_TIMEOUT = 10.0  # for `land` and `stop`, while the network is silent rather than refusing
 # For what reads or writes the Pi's disk. It outlasts a ticket: after it, `fly` cannot take off.
 SLOW_TIMEOUT = 30.0
 SLOW_REQUESTS = protocol.Transfer | protocol.Fly | protocol.Promote | protocol.Activate
-ATTEMPTS = 5  # within the time-out, since a broken connection loses what was on its way
+DIAL_AFTER_SILENCE = 2.0
+DIAL_AFTER_FAILURE = 0.1
+MAX_CHANNELS = 6  # so each has 10 s for its handshake, which takes up to five round trips
+WAIT_SLICE = 0.02
+
+# Gets the seconds that a call has waited, many times a second. It may raise, to abandon the call.
+Waiting = Callable[[float], None]
 
 
 class Unreachable(BridgeError):
@@ -28,43 +42,42 @@ class Unreachable(BridgeError):
 
 class Client:
     def __init__(self, settings: ServiceConfig) -> None:
-        self._settings = settings
-        self._endpoint = f"tcp://{settings.host_to_call}:{settings.port}"
+        self._host, self._port = host_named(settings.host_to_call), settings.port
         self._keys = _paired_keys(settings) if settings.uses_keys else None
-        self._open()
+        self._channels: list[Channel] = []
+        self._dialled = 0
+        self._failure: str | None = None  # of the last channel to end since the last answer
 
-    def call(self, request: protocol.Request, kind: Any, timeout: float | None = None) -> Any:
+    def call(
+        self,
+        request: protocol.Request,
+        kind: Any,
+        timeout: float | None = None,
+        waiting: Waiting = lambda _: None,
+    ) -> Any:
         """The result, as `kind`. Raises Refusal or Unreachable."""
-        timeout = timeout or (SLOW_TIMEOUT if isinstance(request, SLOW_REQUESTS) else TIMEOUT)
         identifier = secrets.token_hex(8)
+        if isinstance(request, protocol.Halt):
+            request = replace(request, once=identifier)
         content = protocol.encode_request(identifier, request)
         if len(content) > MAX_MESSAGE_BYTES:
             raise InputError(
                 f"{len(content) / 1e6:.0f} MB is over the service's limit of "
                 f"{MAX_MESSAGE_BYTES / 1e6:g} MB; send a shorter mission or a smaller model"
             )
-        for _ in range(ATTEMPTS):
-            with suppress(zmq.Again):  # after a refused handshake there is no queue to send into
-                self._socket.send(content, zmq.DONTWAIT)
-            if reply := self._await(identifier, time.monotonic() + timeout / ATTEMPTS):
-                protocol.require_version(reply)
-                if reply.error:
-                    raise Refusal(reply.error.code, printable(reply.error.message))
-                return protocol.decode(reply.result, kind)
-        cure = self._diagnose()
-        self.close()  # so that nothing that is still queued arrives later
-        self._open()
-        raise Unreachable(
-            f"no answer from the service at {self._endpoint} in {timeout:g} s; {cure}"
-        )
+        reply = self._await(request, identifier, content, timeout, waiting)
+        protocol.require_version(reply)
+        if reply.error:
+            raise Refusal(reply.error.code, printable(reply.error.message))
+        return protocol.decode(reply.result, kind)
 
-    def status(self, timeout: float | None = None) -> protocol.Status:
-        return self.call(protocol.GetStatus(), protocol.Status, timeout)
+    def status(
+        self, timeout: float | None = None, waiting: Waiting = lambda _: None
+    ) -> protocol.Status:
+        return self.call(protocol.GetStatus(), protocol.Status, timeout, waiting)
 
     def close(self) -> None:
-        self._socket.disable_monitor()
-        self._handshakes.close(linger=0)
-        self._socket.close()
+        self._hang_up(self._channels)
 
     def __enter__(self) -> Self:
         return self
@@ -72,47 +85,84 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self) -> None:
-        context: zmq.SyncContext = zmq.Context.instance()
-        self._socket = context.socket(zmq.DEALER)
-        self._socket.linger = 0
-        self._socket.maxmsgsize = MAX_MESSAGE_BYTES
-        self._socket.ipv6 = ":" in self._settings.host
-        if self._keys:
-            keys = map(to_z85, self._keys)
-            self._socket.curve_secretkey = next(keys)
-            self._socket.curve_publickey = next(keys)
-            self._socket.curve_serverkey = next(keys)
-        self._handshakes = self._socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_FAILED_AUTH
-            | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-            | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL,
-            f"inproc://handshakes-{secrets.token_hex(8)}",
-        )
-        self._socket.connect(self._endpoint)
+    def _await(
+        self,
+        request: protocol.Request,
+        identifier: str,
+        content: bytes,
+        timeout: float | None,
+        waiting: Waiting,
+    ) -> protocol.Message:
+        started = progressed = dialled = time.monotonic()
+        furthest = Stage.RESOLVING
+        if not self._channels:
+            self._dial()
+        while not (reply := self._exchange(identifier, content)):
+            now, limit = time.monotonic(), timeout or self._timeout_of(request)
+            stage = max((channel.stage for channel in self._channels), default=Stage.RESOLVING)
+            if stage > furthest or self._host.pending:
+                furthest, progressed = stage, now
+            if now - progressed > limit:
+                raise self._unreachable(limit)
+            waiting(now - started)
+            # A second copy of a long message would only slow the first.
+            slow = isinstance(request, SLOW_REQUESTS)
+            patience = limit / 2 if slow else min(limit / 2, DIAL_AFTER_SILENCE)
+            if now - dialled > (patience if self._channels else DIAL_AFTER_FAILURE):
+                dialled = now
+                self._dial()
+            self._wait(content)
+        return reply
 
-    def _await(self, identifier: str, until: float) -> protocol.Message | None:
-        while (left := until - time.monotonic()) > 0 and self._socket.poll(round(left * 1e3) + 1):
-            reply = protocol.decode(self._socket.recv(), protocol.Message)
-            if reply.id == identifier:  # others answer requests that were repeated or given up
-                return reply
+    def _timeout_of(self, request: protocol.Request) -> float:
+        if isinstance(request, protocol.Halt) and not (self._failure or self._host.problem):
+            return HALT_TIMEOUT
+        return SLOW_TIMEOUT if isinstance(request, SLOW_REQUESTS) else TIMEOUT
+
+    def _dial(self) -> None:
+        if address := self._host.address(self._dialled):
+            self._dialled += 1
+            self._channels.append(Channel(address, self._port, self._keys))
+            if len(self._channels) > MAX_CHANNELS:
+                self._hang_up(self._channels[1:2])  # the first may be open, and only stalled
+
+    def _exchange(self, identifier: str, content: bytes) -> protocol.Message | None:
+        for channel in list(self._channels):
+            for message in channel.exchange(content):
+                reply = protocol.decode(message, protocol.Message)
+                if reply.id == identifier:  # others answer requests that were given up
+                    self._hang_up([other for other in self._channels if other is not channel])
+                    self._failure = None
+                    return reply
+            if channel.failure:
+                self._failure = channel.failure
+                self._hang_up([channel])
         return None
 
-    def _diagnose(self) -> str:
-        from zmq.utils.monitor import recv_monitor_message  # slow, and `stop` must not wait
+    def _wait(self, content: bytes) -> None:
+        poller = zmq.Poller()
+        for channel in self._channels:
+            channel.register(poller, content)
+        if self._channels:
+            poller.poll(round(WAIT_SLICE * 1e3))
+        else:
+            time.sleep(WAIT_SLICE)
 
-        if not self._handshakes.poll(0):
-            return "check that it runs (dgpmpc-onboard serve), the network and [service] endpoint"
-        if recv_monitor_message(self._handshakes)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            return "it does not allow this desk's key: run dgpmpc pair"
-        return (
-            "it hung up on this desk's keys, or lack of them: set [service] require_keys as the "
-            "service has it, and run dgpmpc pair"
+    def _hang_up(self, channels: list[Channel]) -> None:
+        self._channels = [channel for channel in self._channels if channel not in channels]
+        for channel in channels:
+            channel.close()
+
+    def _unreachable(self, timeout: float) -> Unreachable:
+        problem = self._host.problem
+        cure = f"{problem}: {NAME_CURE}" if problem else self._failure or NOT_RUNNING
+        return Unreachable(
+            f"no answer from the service at tcp://{self._host.name}:{self._port} "
+            f"in {timeout:g} s; {cure}"
         )
 
 
-def _paired_keys(settings: ServiceConfig) -> tuple[str, str, str]:
-    """The desk's secret and public key, and the service's public key."""
+def _paired_keys(settings: ServiceConfig) -> Keys:
     folder = KeyFolder(settings.data_dir)
     if not (folder.desk_secret.exists() and folder.paired_public.exists()):
         raise InputError(

@@ -14,7 +14,7 @@ from onboard.text.decoding import printable
 
 REFRESH_INTERVAL = 0.2
 LINE_INTERVAL = 1.0  # where the output is no terminal
-POLL_TIMEOUT = 1.0
+STALE_AFTER = 2.0  # old figures would pass for live ones
 LOW_DISK_BYTES = 200e6
 STYLE_OF_STATE = {"idle": "green", "preflight": "yellow", "flying": "bold cyan"}
 
@@ -36,18 +36,33 @@ def watch_status(client: Client, console: Console, seconds: float) -> Status | N
     status = None
     end = time.monotonic() + seconds
     live = Live(console=console, auto_refresh=False, screen=True)  # so a resize leaves no old line
-    with suppress(KeyboardInterrupt), live:
+    interval = REFRESH_INTERVAL if console.is_terminal else LINE_INTERVAL
+    shown_at = 0.0
+
+    def show(rows: list[Row]) -> None:
+        nonlocal shown_at
+        shown_at = time.monotonic()
+        if console.is_terminal:
+            live.update(_table(rows), refresh=True)
+        else:
+            console.print(" | ".join(f"{label} {text}" for label, text, _ in rows))
+
+    silence = "no answer from the service"
+
+    def waiting(waited: float) -> None:
+        if status is not None and time.monotonic() >= end:
+            raise TimeoutError
+        if waited > STALE_AFTER and time.monotonic() - shown_at > interval:
+            show([("state", f"unknown: {silence}", "bold red")])
+
+    with suppress(KeyboardInterrupt, TimeoutError), live:
         while True:
             try:
-                status = client.status(POLL_TIMEOUT)
-                rows = _rows(status)
-            except Unreachable as error:  # stale figures would pass for live ones
-                rows = [("state", f"unknown: {error}", "bold red")]
-            if console.is_terminal:
-                live.update(_table(rows), refresh=True)
-            else:
-                console.print(" | ".join(f"{label} {text}" for label, text, _ in rows))
-            interval = REFRESH_INTERVAL if console.is_terminal else LINE_INTERVAL
+                status = client.status(waiting=waiting)
+                show(_rows(status))
+            except Unreachable as error:
+                silence = str(error)
+                show([("state", f"unknown: {silence}", "bold red")])
             time.sleep(max(min(interval, end - time.monotonic()), 0.0))
             if time.monotonic() >= end:
                 break
@@ -62,6 +77,8 @@ def _rows(status: Status) -> list[Row]:
         clock = "" if live.mission_time_s is None else f" at {live.mission_time_s:.1f} s"
         phase = "motors off, closing the link" if live.phase == "done" else live.phase
         state += f" {flight.mission}: {phase}{clock}"
+    elif live.progress:
+        state += f": {live.progress}"
     battery = _figure(flight.readings.battery_v if flight else None, 1, ".2f", "V")
     if status.state == "idle" and battery != "-":
         battery += " at the end of the last flight"

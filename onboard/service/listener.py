@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
+from firmware_bridge.addresses import bind
 from firmware_bridge.errors import BridgeError
 from models.errors import InputError
 from onboard.config.service import ServiceConfig
@@ -82,7 +83,9 @@ class Listener:
 
     def _bind(self, settings: ServiceConfig) -> None:
         try:
-            self.socket.bind(f"tcp://{settings.host}:{settings.port}")
+            bind(self.socket, f"tcp://{settings.host}:{settings.port}")
+        except BridgeError as error:
+            raise InputError(f"[service] endpoint {settings.endpoint}: {error}") from error
         except zmq.ZMQError as error:
             problem = f"[service] endpoint {settings.endpoint}: {zmq.strerror(error.errno or 0)}"
             if error.errno == zmq.EADDRINUSE:

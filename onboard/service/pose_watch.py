@@ -3,6 +3,7 @@
 import math
 import time
 
+from firmware_bridge.addresses import NAME_CURE
 from firmware_bridge.poses import PoseReceiver
 from onboard.config.links import MocapConfig
 
@@ -37,6 +38,8 @@ class PoseWatch:
 
     def problem(self) -> str | None:
         now = time.monotonic()
+        if self._receiver and (problem := self._receiver.name_problem):
+            return f"[mocap] endpoint: {problem}; {NAME_CURE}"
         if now - self._heard > SILENT_AFTER:
             return f"no poses from {self._settings.endpoint}; start dgpmpc vicon"
         if now - self._seen > SILENT_AFTER:

@@ -62,11 +62,11 @@ class GetFlight(Operation, tag="flight", frozen=True):
 
 
 class Land(Operation, tag="land", frozen=True):
-    pass
+    once: Token = ""  # copies with the same text act once: a late one must not hit the next flight
 
 
 class Stop(Operation, tag="stop", frozen=True):
-    pass
+    once: Token = ""
 
 
 class ListModels(Operation, tag="models", frozen=True):
@@ -104,6 +104,7 @@ class DeleteLog(Operation, tag="delete_log", frozen=True):
     sha256: Sha256
 
 
+Halt = Land | Stop
 Transfer = ReadModel | ListLogs | ChecksumLog | ReadLog | DeleteLog
 Control = (
     GetStatus
@@ -129,6 +130,7 @@ class Readings(Struct, frozen=True):
     battery_v: float | None = None
     pose_age_s: float | None = None
     step_ms: float | None = None
+    progress: str | None = None  # before the first step, of a connection that takes long
 
 
 class Ending(Struct, frozen=True):

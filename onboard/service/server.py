@@ -5,6 +5,7 @@ import queue
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -26,6 +27,7 @@ from onboard.service.transfers import transfer
 
 TICK = 0.05
 MAX_WAITING_TRANSFERS = 32
+REMEMBERED_HALTS = 256
 FAREWELL = 1.0  # after a landing at shutdown, for the desk to hear how the flight ended
 REPLIES = "inproc://replies"
 
@@ -72,6 +74,7 @@ class _Server:
         self._service = service
         self._notifier = Notifier()
         self._signals: list[int] = []
+        self._halts: deque[protocol.Halt] = deque(maxlen=REMEMBERED_HALTS)
         self._jobs: queue.Queue[Job | None] = queue.Queue()
         self._replies = context.socket(zmq.PULL)
         self._replies.bind(REPLIES)
@@ -124,6 +127,11 @@ class _Server:
             identifier = message.id
             protocol.require_version(message)
             request = protocol.decode(message.request, protocol.Request)
+            if isinstance(request, protocol.Halt) and request.once:
+                if request in self._halts:
+                    request = protocol.GetStatus()
+                else:
+                    self._halts.append(request)
             if not isinstance(request, protocol.Transfer):
                 reply = _answer(identifier, partial(self._service.handle, request))
             elif self._jobs.qsize() < MAX_WAITING_TRANSFERS:

@@ -11,9 +11,11 @@ import time
 
 import pytest
 
+from firmware_bridge.errors import BridgeError
 from firmware_bridge.poses import PosePublisher, PoseReceiver
 from tests.commands import command_line, run
 from tests.realtime import free_port
+from tests.slow_network import StandInResolver
 
 pytest.importorskip("motioncapture", reason="it has wheels for x86-64 only")
 
@@ -105,3 +107,38 @@ def test_bad_flags_are_explained(endpoint, flags, words):
     result = run("dgpmpc", "vicon", "127.0.0.1", "--endpoint", endpoint, "--system", "mock", *flags)
     assert result.returncode == 2
     assert words in result.stderr and "Traceback" not in result.stderr
+
+
+def test_optitrack_is_called_by_name(endpoint):
+    with socket.socket(type=socket.SOCK_DGRAM) as motive:
+        motive.bind(("127.0.0.1", 0))
+        motive.settimeout(60)
+        options = {"port_command": str(motive.getsockname()[1]), "interface_ip": "127.0.0.1"}
+        source, stop = MocapSource("optitrack", "localhost", options, 60.0), threading.Event()
+        with PosePublisher(endpoint) as publisher:
+            thread = threading.Thread(target=relay, args=(source, publisher, RelayStatus(), stop))
+            thread.start()
+            try:
+                assert motive.recv(1024)[:2] == b"\0\0", "NatNet's request to connect"
+            finally:
+                stop.set()
+                thread.join()
+
+
+@pytest.mark.parametrize("address", ["{}", "{}:801", "127.0.0.1:801;{}:801", "cf1@tcp://{}:3883"])
+def test_an_unknown_name_is_blamed(endpoint, monkeypatch, address):
+    resolver = StandInResolver(monkeypatch)
+    resolver.addresses = []
+    source = MocapSource("vicon", address.format(resolver.name), {}, 1.0)
+    with PosePublisher(endpoint) as publisher, pytest.raises(BridgeError, match=resolver.name):
+        relay(source, publisher, RelayStatus(), threading.Event())
+    assert resolver.questions == 1
+
+
+def test_vrpn_without_a_server_has_no_frames(endpoint):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        host = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        flags = ("--system", "vrpn", "--endpoint", endpoint, "--timeout", 3)
+        result = run("dgpmpc", "vicon", host, *flags, timeout=60)
+    assert result.returncode == 1
+    assert "no frames from vrpn" in result.stderr and "Hz" not in result.stderr
