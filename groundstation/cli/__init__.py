@@ -12,6 +12,7 @@ COMMANDS = {
         "train": "train:train",
         "evaluate": "evaluate:evaluate",
         "import": "import_logs:import_logs",
+        "export": "export:export",
         "replay": "replay:replay",
         "whatif": "whatif:whatif",
         "report": "report:report",

@@ -5,11 +5,14 @@ from pathlib import Path
 
 from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track_io import track_of_log
-from onboard.log.reader import read_log
+from onboard.log.reader import FlightLog, read_log
 
 
 def load_flight(path: Path) -> FlightData:
-    log = read_log(path)
+    return flight_of_log(read_log(path))
+
+
+def flight_of_log(log: FlightLog) -> FlightData:
     track = track_of_log(log)
     if log.imported:
         return FlightData.of_import(track, log.config)

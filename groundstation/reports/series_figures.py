@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from groundstation.flights.hover_map import remembered
 from groundstation.reports.drawing import BLUE, HALF_WIDTH, INK, new_figure
 from groundstation.reports.flights import ReportedFlight
 from models.arrays import Array
-from models.gp_inputs import FULL_SIZE, input_columns
+from models.gp_inputs import input_columns
 from models.model import Model
-from models.vehicle import GRAVITY
 
 HEIGHT = 3.9
 MAX_LABELLED_BARS = 14
@@ -91,16 +91,6 @@ def room_figure(model: Model, flight: ReportedFlight) -> Figure:
     bar = figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="push (m/s²)")
     bar.outline.set_visible(False)
     return figure
-
-
-def remembered(model: Model, x: Array, y: Array, height: float) -> tuple[Array, Array]:
-    """For a vehicle that hovers at each point: the mean (..., 3), and 1 − variance/prior."""
-    inputs = np.zeros((x.size, FULL_SIZE))
-    inputs[:, :3] = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)])
-    inputs[:, 8:10] = GRAVITY, 1.0
-    mean, variance = model.gp.predict(inputs[:, input_columns(model.inputs)])
-    known = 1 - variance.sum(axis=1) / model.gp.signal_variance.sum()
-    return mean.reshape(*x.shape, 3), np.clip(known, 0.0, 1.0).reshape(x.shape)
 
 
 def _pseudo_places(model: Model) -> Array:

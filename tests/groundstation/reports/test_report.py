@@ -5,9 +5,9 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from groundstation.flights.hover_map import remembered
 from groundstation.reports import page as page_module
 from groundstation.reports.page import write_report
-from groundstation.reports.series_figures import remembered
 from models.errors import InputError
 from tests.commands import run_json
 from tests.logged_flights import (

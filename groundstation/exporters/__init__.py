@@ -1,0 +1,1 @@
+"""Flight logs for other tools."""
