@@ -16,23 +16,23 @@ from pathlib import Path
 
 import cflib.crtp
 from cflib.crazyflie import Crazyflie
-from cflib.crtp.crtpstack import CRTPPacket, CRTPPort
 from cflib.crtp.radiodriver import set_retries_before_disconnect
 
+from firmware_bridge.addresses import host_in, resolve, with_host
+from firmware_bridge.crazyflie_parameters import ParameterWriter
 from firmware_bridge.errors import BridgeError
+from firmware_bridge.handshake import Handshake
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.units import thrust_to_counts, to_degrees
 
 ANSWER_TIMEOUT = 2.0  # for any one request
 RETRY_TIME = 3.0  # a Crazyflie that is still booting gets this long
-HANDSHAKE_TIMEOUT = 40.0  # while answers keep coming: a first download of the tables is slow
+PROGRESS_INTERVAL = 2.0
 WAIT_SLICE = 0.01
 RADIO_DRAIN_TIME = 0.05
 # By default cflib gives the radio up for good after 100 lost packets, a fraction of a second,
 # although the firmware flies on for 2 s. With this many, the deadlines in seconds decide.
 LOST_PACKETS_ALLOWED = 100_000
-LOG_DATA_CHANNEL = 2
-HANDSHAKE_PORTS = (CRTPPort.PARAM, CRTPPort.MEM, CRTPPort.LOGGING, CRTPPort.PLATFORM)
 
 # cflib's errors reach the user through ours, without its tracebacks.
 logging.getLogger("cflib").addHandler(logging.NullHandler())
@@ -44,27 +44,33 @@ class Connection:
         self.uri = uri
         self.cf = Crazyflie(rw_cache=toc_cache and str(toc_cache))
         self.failure: str | None = None  # cflib's reason for giving the link up
-        self.answered_at: float | None = None
+        self.handshake = Handshake()
+        self.parameters = ParameterWriter(self.cf)
+        self._thrusting = self._released = False
         self._pulse = pulse
         self.cf.connection_failed.add_callback(self._on_failure)
         self.cf.connection_lost.add_callback(self._on_failure)
 
-    def open(self) -> None:
-        """Fetch the tables of variables and every parameter's value."""
+    def open(self, on_progress: Callable[[str], None]) -> None:
+        """Fetch the tables of variables and every parameter's value, however long that takes."""
         ready = threading.Event()
-        started = time.monotonic()
+        handshake = self.handshake
 
         def ready_or_stalled() -> bool:
-            quiet = time.monotonic() - (self.answered_at or started)
-            return ready.is_set() or quiet > ANSWER_TIMEOUT
+            return ready.is_set() or time.monotonic() - handshake.progressed_at > ANSWER_TIMEOUT
 
+        name = host_in(self.uri)
+        uri = with_host(self.uri, resolve(name, self._pulse)) if name else self.uri
         self.cf.fully_connected.add_callback(lambda _: ready.set())
-        self.cf.packet_received.add_callback(self._on_handshake_packet)
-        self.cf.open_link(self.uri)
-        self.wait(ready_or_stalled, HANDSHAKE_TIMEOUT)
+        self.cf.packet_received.add_callback(handshake.on_packet)
+        self.cf.open_link(uri)
+        handshake.progressed_at = time.monotonic()
+        while not self.wait(ready_or_stalled, PROGRESS_INTERVAL):
+            if handshake.answered:
+                on_progress(f"connecting: {handshake.progress}")
         if not ready.is_set():
-            raise self.error("it stopped answering" if self.answered_at else "no answer")
-        self.cf.packet_received.remove_callback(self._on_handshake_packet)
+            raise self.error("it stopped answering" if handshake.answered else "no answer")
+        self.cf.packet_received.remove_callback(handshake.on_packet)
         # cflib's ping thread deadlocks with a failed send, and costs ten wake-ups a second.
         self.cf.link_statistics.stop()
         # Only now: until here, giving up soon is what frees the radio for the next attempt.
@@ -87,6 +93,7 @@ class Connection:
 
     def send_command(self, command: Command) -> None:
         """cflib negates the pitch itself; the firmware's yaw rate is clockwise."""
+        self._thrusting = command.thrust > 0
         angles = (command.roll, command.pitch, -command.yaw_rate)
         self.cf.commander.send_setpoint(*map(to_degrees, angles), thrust_to_counts(command.thrust))
 
@@ -100,16 +107,26 @@ class Connection:
         self.cf.supervisor.send_emergency_stop_watchdog()
 
     def release(self) -> None:
-        """Hand over to the idle high-level commander, which feeds the setpoint watchdog."""
+        """Hand over to the idle high-level commander, which feeds the setpoint watchdog.
+
+        Then put the parameters back. No setpoint may follow: in a mode such as altitude hold,
+        one of zero thrust would start the motors.
+        """
+        self._released = True
         self.send_command(MOTORS_OFF)
         self.cf.commander.send_notify_setpoint_stop()
+        self.parameters.restore(self._wait_regardless)
         time.sleep(RADIO_DRAIN_TIME)
         # Closing the driver first keeps `close_link` from taking over again with a last setpoint.
         if driver := self.cf.link:
             driver.close()
 
     def close(self) -> None:
-        """Returns at once: cflib takes a second to stop its threads, or for ever."""
+        """Put back what is left to, but do not wait for cflib: it takes a second, or for ever."""
+        # A vehicle that is left in the air locks, and the restart that it needs resets them.
+        if self.parameters.originals and not (self._released or self._thrusting or self.failure):
+            with contextlib.suppress(Exception):  # as below
+                self.release()
 
         def close_link() -> None:
             # Its threads may be tearing the same link down, and nothing is left to protect.
@@ -118,31 +135,37 @@ class Connection:
 
         threading.Thread(target=close_link, name="close-link", daemon=True).start()
 
-    def _on_handshake_packet(self, packet: CRTPPacket) -> None:
-        is_log_data = packet.port == CRTPPort.LOGGING and packet.channel == LOG_DATA_CHANNEL
-        if packet.port in HANDSHAKE_PORTS and not is_log_data:
-            self.answered_at = time.monotonic()
+    def _wait_regardless(self, done: Callable[[], bool], timeout: float) -> bool:
+        """As `wait`, for tidying up after `pulse` has asked to end."""
+        deadline = time.monotonic() + timeout
+        while not (done() or self.failure) and time.monotonic() < deadline:
+            with contextlib.suppress(Exception):
+                self._pulse()
+            time.sleep(WAIT_SLICE)
+        return done()
 
     def _on_failure(self, _uri: str, message: str) -> None:
         summary = str(message).split("\n\n")[0]  # a traceback follows the blank line
         self.failure = " ".join(summary.replace("\nException:", ": ").split()) or "link error"
 
 
-def connect(uri: str, pulse: Callable[[], None]) -> Connection:
-    """An open connection, or a BridgeError with the cause."""
+def connect(
+    uri: str, pulse: Callable[[], None], on_progress: Callable[[str], None] = lambda _: None
+) -> Connection:
+    """An open connection, or a BridgeError with the cause. A slow one tells how far it has come."""
     load_drivers()
     toc_cache = _toc_cache()
     give_up = time.monotonic() + RETRY_TIME
     while True:
         connection = Connection(uri, toc_cache, pulse)
         try:
-            connection.open()
+            connection.open(on_progress)
             return connection
         except BaseException as error:
             connection.close()
             if not isinstance(error, BridgeError):
                 raise
-            if toc_cache and connection.answered_at and not connection.failure:
+            if toc_cache and connection.handshake.answered and not connection.failure:
                 # A wrong table in the cache stalls the handshake.
                 shutil.rmtree(toc_cache, ignore_errors=True)
                 toc_cache = None

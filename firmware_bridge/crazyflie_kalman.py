@@ -10,6 +10,7 @@ from firmware_bridge.crazyflie import Connection
 from firmware_bridge.crazyflie_setup import (
     ESTIMATOR_PARAMETER,
     absent_parameters,
+    positioning_decks,
     set_parameters,
 )
 from firmware_bridge.errors import BridgeError
@@ -80,6 +81,8 @@ def start_kalman_filter(connection: Connection, feed: PositionFeed, pose: Sequen
 
         connection.wait(feed_once, duration)
 
+    if positioning_decks(connection):
+        return  # the pre-flight checks refuse this, so the deck's own estimate is left alone
     if lacking := absent_parameters(connection, (ESTIMATOR_PARAMETER, RESET_PARAMETER)):
         raise BridgeError(
             f"the firmware lacks {' and '.join(lacking)}, so it has no Kalman filter; "

@@ -11,6 +11,13 @@ from cflib.crtp.crtpstack import CRTPPort
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.messages import Telemetry, VehicleInfo
+from firmware_bridge.releases import (
+    OLDEST_RELEASE,
+    POSITIONING_DECKS,
+    TELLING_PARAMETERS,
+    TOO_OLD,
+    is_too_old,
+)
 from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
 from firmware_bridge.units import from_degrees, pitch_from_firmware
 from firmware_bridge.version_port import FIRMWARE_TAG, MODEL_NAME, answer_in, question_packet
@@ -40,7 +47,7 @@ TELEMETRY_VARIABLES = {
 NEEDED_TELEMETRY = ("supervisor", "battery")
 TELEMETRY_PERIOD_MS = 100
 
-IDENTITY_TIMEOUT = 0.5
+IDENTITY_TIMEOUT = 1.0
 FIRMWARE_CURE = "flash a Bitcraze release with `dgpmpc-onboard flash`"
 
 
@@ -48,6 +55,13 @@ def prepare(
     connection: Connection, estimator: str, on_telemetry: Callable[[Telemetry], None]
 ) -> VehicleInfo:
     """Set the flight parameters and start telemetry, of which one sample has come on return."""
+    tag, model_name = _identity(connection)
+    protocol = connection.cf.platform.get_protocol_version()
+    if is_too_old(tag, protocol, _has(connection.cf.log.toc, "supervisor.info")):
+        found = f"release {tag}" if tag else f"of protocol {protocol}"
+        raise BridgeError(
+            f"{TOO_OLD}: it is {found}, and the oldest that flies is {OLDEST_RELEASE}"
+        )
     parameters = {**FLIGHT_PARAMETERS, ESTIMATOR_PARAMETER: ESTIMATORS[estimator]}
     # A parameter that the firmware lacks cannot have been moved from its default.
     missing = absent_parameters(connection, parameters)
@@ -56,7 +70,6 @@ def prepare(
     set_parameters(connection, parameters)
 
     stream = _TelemetryStream(connection, on_telemetry)
-    tag, model_name = _identity(connection)
     if not connection.wait(lambda: stream.supervisor is not None):
         raise connection.error("it sends no telemetry")
     if model_name.startswith("Crazyflie 2."):
@@ -67,9 +80,16 @@ def prepare(
         model_name=model_name or "unknown model",
         brushless=brushless,
         firmware_tag=tag,
-        protocol=connection.cf.platform.get_protocol_version(),
+        protocol=protocol,
         missing=(*missing, *stream.missing),
         has_attitude={"roll", "pitch"} <= stream.sources.keys(),
+        positioning_decks=positioning_decks(connection),
+        parameters={
+            name: value
+            for name in TELLING_PARAMETERS
+            if (value := connection.parameters.on_connecting(name)) is not None
+            and math.isfinite(value)
+        },
     )
 
 
@@ -78,30 +98,22 @@ def absent_parameters(connection: Connection, names: Iterable[str]) -> list[str]
 
 
 def set_parameters(connection: Connection, values: Mapping[str, float], check: bool = True) -> None:
-    """Write each parameter, then read it back: the answer to a write is only its echo."""
-    param = connection.cf.param
-    answers: list[tuple[str, float]] = []
-
-    def on_answer(name: str, value: str) -> None:
-        if name in values:
-            answers.append((name, float(value)))
-
-    elements = {name: param.toc.get_element(*name.split(".")) for name in values}
-    writable = [name for name in values if elements[name].get_readable_access() == "RW"]
-    param.all_update_callback.add_callback(on_answer)
-    for name in writable:
-        param.set_value(name, values[name])
-    for name in values:
-        param.request_param_update(name)
-    if not connection.wait(lambda: len(answers) >= len(writable) + len(values)):
-        raise connection.error("it does not answer when its parameters are set")
-    param.all_update_callback.remove_callback(on_answer)
-    for name, value in dict(answers).items():
-        if check and not math.isclose(value, values[name], abs_tol=1e-4):
+    """Write each parameter and read it back. The connection puts them back as it ends."""
+    for name, wanted in values.items():
+        value = connection.parameters.write(name, wanted, connection.wait)
+        if value is None:
+            raise connection.error("it does not answer when its parameters are set")
+        if check and not math.isclose(value, wanted, abs_tol=1e-4):
             raise BridgeError(
-                f"the firmware keeps {name} at {value:g}, and a flight needs {values[name]:g}; "
+                f"the firmware keeps {name} at {value:g}, and a flight needs {wanted:g}; "
                 f"restart the Crazyflie, or {FIRMWARE_CURE}"
             )
+
+
+def positioning_decks(connection: Connection) -> tuple[str, ...]:
+    value_of = connection.parameters.on_connecting
+    decks = {deck for name, deck in POSITIONING_DECKS.items() if value_of(name)}
+    return tuple(sorted(decks - {"Z-ranger"} if "Flow" in decks else decks))  # a Flow deck has one
 
 
 def _has(toc: Toc, name: str) -> bool:

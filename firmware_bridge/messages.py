@@ -61,3 +61,5 @@ class VehicleInfo(Struct, frozen=True):
     protocol: int = 0
     missing: tuple[str, ...] = ()  # variables that the firmware lacks and a flight can do without
     has_attitude: bool = True  # whether the telemetry's roll and pitch are real
+    positioning_decks: tuple[str, ...] = ()
+    parameters: dict[str, float] = {}  # those that tell one build or tuning from another

@@ -24,6 +24,7 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     telemetry: Telemetry | None = None
     vehicle: VehicleInfo | None = None  # once, when the link is up and configured
     link_error: str | None = None  # the link failed or was lost, and why
+    name_problem: str | None = None  # why the name in `mocap.endpoint` has no address
     request: Request | None = None
     missed_deadline: bool = False
     failsafe_engaged: bool = False  # the sender gave up on the loop and flew the failsafe

@@ -64,6 +64,8 @@ def test_it_installs_a_configuration_keys_and_the_radio_rules(root):
     devices = re.findall(r'"(\w{4})".*"(\w{4})", MODE="0664", GROUP="plugdev"', rules)
     assert devices == [("1915", "7777"), ("1915", "0101"), ("0483", "5740")]
     assert (root / "etc/systemd/system/multi-user.target.wants/dgpmpc.service").is_file()
+    assert "@dgpmpc - rtprio 50" in (root / "etc/security/limits.d/dgpmpc.conf").read_text()
+    assert "wifi.powersave=2" in (root / "etc/NetworkManager/conf.d/dgpmpc-wifi.conf").read_text()
 
 
 def test_the_installed_package_holds_every_file_of_the_four_packages(root):

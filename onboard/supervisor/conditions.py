@@ -34,6 +34,10 @@ class Condition(StrEnum):
     NO_RADIO = auto()
     WRONG_MODEL = auto()
     WRONG_AIRFRAME = auto()
+    UNRESOLVED_NAME = auto()
+    FIRMWARE_TOO_OLD = auto()
+    UNKNOWN_PLATFORM = auto()
+    MIXED_FRAMES = auto()
     NOT_TILTED = auto()
     NOT_ARMED = auto()
     # In the air too.
@@ -54,6 +58,10 @@ class Condition(StrEnum):
     TUMBLED = auto()
     NO_TOUCHDOWN = auto()
     # Reported, and flown through.
+    FIRMWARE_RELEASE = auto()
+    FIRMWARE_BUILD = auto()
+    FIRMWARE_SETTINGS = auto()
+    POSITIONING_DECK = auto()
     POSE_GAP = auto()
     POSE_REJECTED = auto()
     POSE_CLOCK_RESET = auto()
@@ -67,6 +75,7 @@ Findings = dict[Condition, str]  # what holds now, and its cause
 _OCCLUSION = "check the markers and the cameras' view of that place"
 _LOAD = "run `dgpmpc-onboard bench`; stop other programs, or lower mpc.horizon or mpc.rate_hz"
 _NETWORK = "use a cable instead of Wi-Fi, and check the load on the publisher's machine"
+_FLASH = "flash release 2025.12.1 or later with `dgpmpc-onboard flash`"
 _LIFT = "fit a charged battery, take off weight, and check the propellers and vehicle.preset"
 
 # A condition is reported as an event if it has an entry here.
@@ -91,6 +100,16 @@ CURES = {
     Condition.NO_RADIO: "switch the Crazyflie on; check the Crazyradio, and link.uri's channel",
     Condition.WRONG_MODEL: "fly without this model, train one for this vehicle, or mend the preset",
     Condition.WRONG_AIRFRAME: "set vehicle.preset to this vehicle's",
+    Condition.UNRESOLVED_NAME: "check the name and the network, or write the IP address instead",
+    Condition.FIRMWARE_TOO_OLD: _FLASH,
+    Condition.UNKNOWN_PLATFORM: (
+        "give vehicle.mass_kg and vehicle.motor_thrust_n, with a preset of the same kind of motors"
+    ),
+    Condition.MIXED_FRAMES: 'take the deck off, or set link.estimator = "complementary"',
+    Condition.FIRMWARE_RELEASE: f"{_FLASH}, or train on a gentle flight first",
+    Condition.FIRMWARE_BUILD: "flash a build for these propellers, or train on a gentle flight",
+    Condition.FIRMWARE_SETTINGS: "clear them in cfclient, or train on a gentle flight first",
+    Condition.POSITIONING_DECK: "count its weight in vehicle.mass_kg",
     Condition.NOT_TILTED: "run the check again, and tilt the vehicle in the cameras' view",
     Condition.NOT_ARMED: "restart the Crazyflie on a level floor, and wait for its self-test",
     Condition.LOW_BATTERY: "fit a charged battery",

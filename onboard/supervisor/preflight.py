@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from statistics import median
 from typing import NamedTuple
 
+from firmware_bridge.releases import TOO_OLD
 from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
@@ -13,6 +14,7 @@ from onboard.control.estimator import Pose
 from onboard.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
+from onboard.supervisor.firmware_review import review_firmware
 from onboard.supervisor.monitor import delay_cause
 from onboard.supervisor.pose_screen import (
     TakeoffPose,
@@ -59,7 +61,14 @@ class Preflight:
         """`CHECKS_PASSED`, or the reasons to refuse, or nothing while it is too early to tell."""
         self._started = min(self._started, step.t)
         self.collect(step)
-        if refusals := self._vehicle_faults():
+        review = review_firmware(step.vehicle, self._config) if step.vehicle else {}
+        return review | self._verdict(step)
+
+    def _verdict(self, step: StepInput) -> Findings:
+        refusals = self._vehicle_faults()
+        if step.name_problem:
+            refusals[Condition.UNRESOLVED_NAME] = f"mocap.endpoint: {step.name_problem}"
+        if refusals:
             return refusals
         faults = self._silence() or self._stream_faults() or self._takeoff_faults()
         waited = step.t - self._started
@@ -117,7 +126,10 @@ class Preflight:
                 f"unlike the preset {preset!r}"
             )
         if health.link_error is not None:
-            faults[Condition.NO_RADIO] = health.link_error
+            too_old = health.link_error.startswith(TOO_OLD)
+            faults[Condition.FIRMWARE_TOO_OLD if too_old else Condition.NO_RADIO] = (
+                health.link_error
+            )
         needed = self._config.safety.takeoff_voltage
         telemetry = health.telemetry
         if telemetry and (telemetry.battery_low or not telemetry.battery_voltage >= needed):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.messages import MOTORS_OFF, Command
+from firmware_bridge.releases import BUILD_MASS, UPGRADE_KIT_BUILD_MASS
 from firmware_bridge.supervisor_info import LOW_POWER_STATE
 from groundstation.simulation.rig.supervisor import FirmwareSupervisor
 from groundstation.simulation.rig.tables import (
@@ -55,9 +56,12 @@ class Firmware:
     ) -> None:
         self.supervisor = FirmwareSupervisor(auto_arm=not airframe.brushless)
         self.parameters = ParameterPort(parameters)
+        if airframe.name == "cf21-upgrade" and BUILD_MASS in parameters:
+            self.parameters.values[BUILD_MASS] = UPGRADE_KIT_BUILD_MASS
         self._log = LogPort(log_variables)
         self._protocol = protocol
-        self._model_name = "Crazyflie 2.1" + " Brushless" * airframe.brushless
+        self.tag = FIRMWARE_TAGS[protocol]
+        self.model_name = "Crazyflie 2.1" + " Brushless" * airframe.brushless
         self._now = self._heard = 0.0
 
     @property
@@ -102,8 +106,8 @@ class Firmware:
         if (port, channel) == (PLATFORM, 1):
             answers = (
                 struct.pack("<i", self._protocol),
-                FIRMWARE_TAGS[self._protocol].encode(),
-                self._model_name.encode(),
+                self.tag.encode(),
+                self.model_name.encode(),
             )
             return data[:1] + answers[data[0]]
         if (port, channel) == (SETPOINT, 0):

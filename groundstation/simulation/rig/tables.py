@@ -38,6 +38,7 @@ PARAMETERS: dict[str, tuple[str, float]] = {
     **{f"kalman.initial{axis}": ("f", 0.0) for axis in ("X", "Y", "Z", "Yaw")},
     "pm.lowVoltage": ("f", 3.2),
     "system.selftestPassed": ("b", 1),
+    "ctrlMel.mass": ("f", 0.029),
 }
 PERSISTENT = {"pm.lowVoltage"}
 READ_ONLY = {"system.selftestPassed"}
