@@ -23,6 +23,7 @@ from onboard.service.protocol import MAX_MESSAGE_BYTES, Refusal
 from onboard.text.decoding import printable
 
 TIMEOUT = 5.0
+HANDSHAKE_TIMEOUT = 10.0  # of CURVE, which shows no progress for four round trips
 HALT_TIMEOUT = 10.0  # for `land` and `stop`, while the network is silent rather than refusing
 # For what reads or writes the Pi's disk. It outlasts a ticket: after it, `fly` cannot take off.
 SLOW_TIMEOUT = 30.0
@@ -98,8 +99,8 @@ class Client:
         if not self._channels:
             self._dial()
         while not (reply := self._exchange(identifier, content)):
-            now, limit = time.monotonic(), timeout or self._timeout_of(request)
             stage = max((channel.stage for channel in self._channels), default=Stage.RESOLVING)
+            now, limit = time.monotonic(), timeout or self._timeout_of(request, stage)
             if stage > furthest or self._host.pending:
                 furthest, progressed = stage, now
             if now - progressed > limit:
@@ -114,10 +115,14 @@ class Client:
             self._wait(content)
         return reply
 
-    def _timeout_of(self, request: protocol.Request) -> float:
-        if isinstance(request, protocol.Halt) and not (self._failure or self._host.problem):
+    def _timeout_of(self, request: protocol.Request, stage: Stage) -> float:
+        if isinstance(request, SLOW_REQUESTS):
+            return SLOW_TIMEOUT
+        if self._failure or self._host.problem:
+            return TIMEOUT
+        if isinstance(request, protocol.Halt):
             return HALT_TIMEOUT
-        return SLOW_TIMEOUT if isinstance(request, SLOW_REQUESTS) else TIMEOUT
+        return HANDSHAKE_TIMEOUT if self._keys and stage is Stage.GREETING else TIMEOUT
 
     def _dial(self) -> None:
         if address := self._host.address(self._dialled):

@@ -110,7 +110,7 @@ class Retrainer:
     def _read_config(self) -> Config:
         """The gate must simulate what the Pi will fly, so a setting unknown here is an error."""
         try:
-            return self.client.call(protocol.GetConfig(), Config)
+            return self.client.call(protocol.GetConfig(whole=True), Config)
         except Refusal as error:
             raise BridgeError(
                 f"the Pi's configuration cannot be read here ({error.__cause__ or error}); "

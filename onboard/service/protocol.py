@@ -43,7 +43,7 @@ class GetStatus(Operation, tag="status", frozen=True):
 
 
 class GetConfig(Operation, tag="config", frozen=True):
-    pass
+    whole: bool = False  # with the keys of later releases even where they are at their defaults
 
 
 class GetTicket(Operation, tag="ticket", frozen=True):

@@ -9,6 +9,7 @@ from typing import Any, assert_never
 
 from onboard.config import Config
 from onboard.service import protocol
+from onboard.service.first_config import without_later_defaults
 from onboard.service.flight_order import LAND, STOP
 from onboard.service.flight_runner import FlightRunner
 from onboard.service.log_store import LogStore
@@ -53,7 +54,7 @@ class Service:
             case protocol.GetStatus():
                 return self._status()
             case protocol.GetConfig():
-                return self._config
+                return self._config if request.whole else without_later_defaults(self._config)
             case protocol.GetTicket():
                 return self._issue_ticket()
             case protocol.Fly():

@@ -41,6 +41,8 @@ def test_commands_arrive_at_a_round_trip_of_a_second(lab, proxy):
     running = [lab.start("dgpmpc", *command, config=proxy.config) for command in commands]
     lab.add_log("a.mcap", b"log")
     with Client(proxy.settings) as client:
+        proxy.stall(2.5)  # in the handshake
+        assert client.status().state == "idle"
         assert fetch_logs(client, lab.desk, say=lambda _: None) == ["a.mcap"]
     assert [program.result()["state"] for program in running] == ["idle"] * 4
     assert "stop: not delivered yet" in running[-1].stderr

@@ -3,7 +3,9 @@
 import contextlib
 import signal
 import socket
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import msgpack
 import pytest
@@ -13,10 +15,13 @@ from hypothesis import strategies as st
 
 from groundstation.remote.client import Client, Unreachable
 from models.errors import InputError
+from onboard.config import Config
+from onboard.config.control import VehicleConfig
 from onboard.config.loading import load_config
 from onboard.config.service import ServiceConfig
 from onboard.service import protocol
 from onboard.service import service as service_module
+from onboard.service.first_config import without_later_defaults
 from tests.realtime import free_port
 from tests.service_lab import ServiceLab
 
@@ -55,6 +60,16 @@ def test_it_idles_without_a_vehicle_or_poses(lab):
     status = ask(lab, "status", key_of_a_later_release=1)
     assert (status["state"], status["model"]) == ("idle", None)
     assert lab.endpoint in status["pose_problem"]
+
+
+def test_a_desk_of_the_first_release_gets_only_keys_that_it_knows(lab):
+    first = tomllib.loads((Path(__file__).parents[1] / "version-1/config.toml").read_text())
+    told = ask(lab, "config")
+    assert told.keys() == first.keys()
+    assert all(told[name].keys() == first[name].keys() for name in first.keys() - {"version"})
+    assert "mass_kg" in ask(lab, "config", whole=True)["vehicle"]
+    heavier = Config(vehicle=VehicleConfig(mass_kg=0.035))
+    assert without_later_defaults(heavier)["vehicle"] == {"preset": "cf21plus", "mass_kg": 0.035}
 
 
 def test_a_newer_version_is_refused_by_name(lab):
