@@ -8,15 +8,13 @@ from models.arrays import Array
 from models.radial_basis import LEAST_EXPONENT, ExpectedRadialBasis, RadialBasis
 from models.sparse_gp import SparseGP
 
-OUTPUTS = 3
-LONG_MEAN = slice(-OUTPUTS, None)
-CONSTANT = -OUTPUTS - 1
+OUTPUTS = 3  # J, where no long-term GP says otherwise: the axes of an acceleration
 
 
 class BasisMoments(NamedTuple):
-    second: Array  # E[ψψᵀ], (H, B, B); its column CONSTANT is E[ψ]
+    second: Array  # E[ψψᵀ], (H, B, B); its column `constant` is E[ψ]
     slope: Array  # E[∂ψ/∂z], (H, B, D)
-    long_variance: Array  # E[variance of the long-term GP], (H, 3)
+    long_variance: Array  # E[variance of the long-term GP], (H, J)
 
 
 class Basis:
@@ -29,11 +27,14 @@ class Basis:
         self, inducing: Array, lengthscales: Array, centre: Array, long: SparseGP | None
     ) -> None:
         count, dimensions = inducing.shape
-        self.size = count + dimensions + 1 + OUTPUTS
-        self.radial, self.linear = slice(0, count), slice(count, CONSTANT)
-        self._plane = slice(count, -OUTPUTS)
-        self._centre = centre
         long = long or SparseGP.empty(dimensions, OUTPUTS)
+        self.outputs = len(long.offset)
+        self.constant = count + dimensions
+        self.size = self.constant + 1 + self.outputs
+        self.radial, self.linear = slice(0, count), slice(count, self.constant)
+        self.long_mean = slice(self.constant + 1, None)
+        self._plane = slice(count, self.constant + 1)
+        self._centre = centre
         # The long-term mean is kᵀα and its variance s + kᵀCk, for k = k(Z_l, z).
         self._signal_variance = long.signal_variance
         self._alpha = (long.weight_mean @ long.whiten).T.copy()
@@ -52,34 +53,35 @@ class Basis:
         self._prepare_moments(own, old)
 
     def at(self, inputs: Array) -> tuple[Array, Array]:
-        """ψ (N, B) and the long-term GP's variance (N, 3), at each row of `inputs`."""
+        """ψ (N, B) and the long-term GP's variance (N, J), at each row of `inputs`."""
         values = np.empty((len(inputs), self.size))
         values[:, self.linear] = offsets = inputs - self._centre
-        values[:, CONSTANT] = 1.0
+        values[:, self.constant] = 1.0
         powers = np.concatenate([offsets * offsets, values[:, self._plane]], axis=1)
         kernels = np.exp(np.maximum(powers @ self._exponents, LEAST_EXPONENT))
         values[:, self.radial], old = kernels[:, : self._count], kernels[:, self._count :]
-        values[:, LONG_MEAN] = old @ self._alpha
+        values[:, self.long_mean] = old @ self._alpha
         return values, self._signal_variance + np.vecdot(old @ self._form, old).T
 
     def moments(self, mean: Array, covariance: Array) -> BasisMoments:
         """For H inputs z ~ N(m, Σ). Stein's lemma gives E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ."""
         steps, dimensions = mean.shape
         radial, plane, count = self.radial, self._plane, self._count
+        long_mean, outputs = self.long_mean, self.outputs
         first = np.empty((steps, self.size))
         first[:, self.linear] = mean - self._centre
-        first[:, CONSTANT] = 1.0
+        first[:, self.constant] = 1.0
         level = first[:, plane]
         input_moment = level[:, :, None] * level[:, None]
         input_moment[:, :-1, :-1] += covariance
         (own, old, own_own, own_old, old_old), inverses = self._expected(input_moment)
 
-        old_pull = (old @ self._alpha_centres).reshape(steps, OUTPUTS, -1)
-        first[:, radial], first[:, LONG_MEAN] = own, old_pull[:, :, -1]
+        old_pull = (old @ self._alpha_centres).reshape(steps, outputs, -1)
+        first[:, radial], first[:, long_mean] = own, old_pull[:, :, -1]
         slope = np.zeros((steps, self.size, dimensions))
         slope[:, radial] = own[:, :, None] * (self._own_centres @ inverses[0, :, :, :-1])
         slope[:, self.linear] = self._eye
-        slope[:, LONG_MEAN] = old_pull @ inverses[1, :, :, :-1]
+        slope[:, long_mean] = old_pull @ inverses[1, :, :, :-1]
 
         second = np.empty((steps, self.size, self.size))
         with_plane = first[:, :, None] * level[:, None]
@@ -87,10 +89,10 @@ class Basis:
         second[:, :, plane], second[:, plane] = with_plane, with_plane.mT
         second[:, radial, radial] = own_own.take(self._mirror, axis=1)
         crossed = own_old.reshape(steps * count, self._old_count) @ self._alpha
-        crossed = crossed.reshape(steps, count, OUTPUTS)
-        second[:, radial, LONG_MEAN], second[:, LONG_MEAN, radial] = crossed, crossed.mT
-        sums = (old_old @ self._pair_weights).reshape(steps, OUTPUTS + 1, OUTPUTS)
-        second[:, LONG_MEAN, LONG_MEAN] = sums[:, :-1]
+        crossed = crossed.reshape(steps, count, outputs)
+        second[:, radial, long_mean], second[:, long_mean, radial] = crossed, crossed.mT
+        sums = (old_old @ self._pair_weights).reshape(steps, outputs + 1, outputs)
+        second[:, long_mean, long_mean] = sums[:, :-1]
         return BasisMoments(second, slope, self._signal_variance + sums[:, -1])
 
     def _prepare_moments(self, own: RadialBasis, old: RadialBasis) -> None:
@@ -108,9 +110,9 @@ class Basis:
         self._own_centres = np.column_stack([own.centres, np.ones(count)])
         old_centres = np.column_stack([old.centres, np.ones(old_count)])
         self._alpha_centres = (self._alpha[:, :, None] * old_centres[:, None]).reshape(
-            old_count, OUTPUTS * (dimensions + 1)
+            old_count, self.outputs * (dimensions + 1)
         )
         products = self._alpha[i, :, None] * self._alpha[j, None]
         weights = np.concatenate([products + products.mT, 2 * self._form[:, i, j].T[:, None]], 1)
         weights[i == j] /= 2
-        self._pair_weights = weights.reshape(len(i), (OUTPUTS + 1) * OUTPUTS)
+        self._pair_weights = weights.reshape(len(i), (self.outputs + 1) * self.outputs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array
-from models.basis import CONSTANT, LONG_MEAN, OUTPUTS, Basis
+from models.basis import Basis
 from models.kernel import whitening
 from models.recursive_gp import ForgettingRule, RecursiveGP
 from models.sparse_gp import SparseGP
@@ -37,6 +37,7 @@ class ShortTermKernel:
     trust: Term
     constant: Term
     rule: ForgettingRule = "bounded"
+    first_share: float = 1.0  # of the prior variance, at the start: 0 if nothing has changed yet
 
 
 class Prediction(NamedTuple):
@@ -59,9 +60,9 @@ class Prediction(NamedTuple):
 class Moments(NamedTuple):
     """Of the output, for H Gaussian inputs. Cov(output, input) = slope·Σ."""
 
-    mean: Array  # (H, 3)
-    covariance: Array  # (H, 3, 3)
-    slope: Array  # E[∂mean/∂z], (H, 3, D)
+    mean: Array  # (H, J)
+    covariance: Array  # (H, J, J)
+    slope: Array  # E[∂mean/∂z], (H, J, D)
 
 
 class DualGP:
@@ -76,7 +77,7 @@ class DualGP:
         recursion: RecursiveGP,
         can_jump: bool = False,
     ) -> None:
-        """`features` is T, (3, F, B). `unexplained` is U of ψᵀUψ = v(z, z) − φᵀS₀φ, (3, B, B)."""
+        """`features` is T, (J, F, B). `unexplained` is U of ψᵀUψ = v(z, z) − φᵀS₀φ, (J, B, B)."""
         self._basis = basis
         self._long_weights = _long_mean_weights(basis, long)
         self._features = features
@@ -91,38 +92,40 @@ class DualGP:
         count, dimensions = kernel.inducing.shape
         basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long)
         whiten = whitening(kernel.inducing, kernel.lengthscales)
-        features = np.zeros((OUTPUTS, count + dimensions + 2, basis.size))
+        features = np.zeros((basis.outputs, count + dimensions + 2, basis.size))
         features[:, :count, basis.radial] = whiten
         features[:, count:-2, basis.linear] = np.diag(1 / kernel.spans)
         features[:, -2] = _long_mean_weights(basis, long)
-        features[:, -1, CONSTANT] = 1.0
+        features[:, -1, basis.constant] = 1.0
         terms = [kernel.local] * count + [kernel.linear] * dimensions
         terms += [kernel.trust, kernel.constant]
-        recursion = RecursiveGP(
-            np.tile([term.std**2 for term in terms], (OUTPUTS, 1)),
-            np.array([term.forgetting for term in terms]),
-            kernel.rule,
-        )
-        unexplained = _unexplained(basis, whiten, np.full(OUTPUTS, kernel.local.std**2))
+        prior = np.tile([term.std**2 for term in terms], (basis.outputs, 1))
+        first = np.zeros_like(prior), kernel.first_share * prior[:, :, None] * np.eye(len(terms))
+        forgetting = np.array([term.forgetting for term in terms])
+        recursion = RecursiveGP(prior, forgetting, kernel.rule, first)
+        unexplained = _unexplained(basis, whiten, np.full(basis.outputs, kernel.local.std**2))
         return cls(basis, long, features, unexplained, recursion, kernel.constant.std > 0)
 
     @classmethod
     def long_only(cls, long: SparseGP) -> "DualGP":
         """The paper's baseline: nothing is learned in flight."""
         basis = Basis(long.inducing[:0], long.lengthscales, long.inducing.mean(axis=0), long)
-        features, unexplained = (np.zeros((OUTPUTS, rows, basis.size)) for rows in (0, basis.size))
-        recursion = RecursiveGP(np.zeros((OUTPUTS, 0)), np.zeros(0))
+        features, unexplained = (
+            np.zeros((basis.outputs, rows, basis.size)) for rows in (0, basis.size)
+        )
+        recursion = RecursiveGP(np.zeros((basis.outputs, 0)), np.zeros(0))
         return cls(basis, long, features, unexplained, recursion)
 
     @classmethod
     def online(cls, start: SparseGP, forgetting: float, rule: ForgettingRule) -> "DualGP":
         """One recursive GP, started from a trained one, whose memory it overwrites as it learns."""
-        basis = Basis(start.inducing, start.lengthscales, start.inducing.mean(axis=0), None)
-        count = len(start.inducing)
-        features = np.zeros((OUTPUTS, count + 1, basis.size))
+        count, dimensions = start.inducing.shape
+        nothing = SparseGP.empty(dimensions, len(start.offset))
+        basis = Basis(start.inducing, start.lengthscales, start.inducing.mean(axis=0), nothing)
+        features = np.zeros((basis.outputs, count + 1, basis.size))
         features[:, :count, basis.radial] = start.whiten
-        features[:, count, CONSTANT] = 1.0
-        covariance = np.zeros((OUTPUTS, count + 1, count + 1))
+        features[:, count, basis.constant] = 1.0
+        covariance = np.zeros((basis.outputs, count + 1, count + 1))
         covariance[:, :count, :count] = start.weight_covariance
         recursion = RecursiveGP(
             np.tile(start.signal_variance[:, None], count + 1),
@@ -134,7 +137,7 @@ class DualGP:
         return cls(basis, None, features, unexplained, recursion)
 
     def look(self, inputs: Array) -> tuple[Array, Prediction]:
-        """The short-term features at one input, and the prediction there, each part (3,)."""
+        """The short-term features at one input, and the prediction there, each part (J,)."""
         (basis,), (long_variance,) = self._basis.at(inputs[None])
         return self._features @ basis, Prediction(
             self._long_weights @ basis,
@@ -161,7 +164,7 @@ class DualGP:
         self._expand()
 
     def predict(self, inputs: Array) -> Prediction:
-        """At each row of `inputs`; each part is (N, 3)."""
+        """At each row of `inputs`; each part is (N, J)."""
         basis, long_variance = self._basis.at(inputs)
         return Prediction(
             basis @ self._long_weights.T,
@@ -176,12 +179,13 @@ class DualGP:
         With the mean αψ: covariance = α E[ψψᵀ] αᵀ − mean·meanᵀ + diag E[variance].
         """
         second, slope, long_variance = self._basis.moments(mean, covariance)
-        steps, weights = len(mean), self._long_weights + self._short_weights
+        weights = self._long_weights + self._short_weights
+        steps, outputs = len(mean), len(weights)
         with_basis = weights @ second
-        expected = with_basis[:, :, CONSTANT]
+        expected = with_basis[:, :, self._basis.constant]
         output_covariance = with_basis @ weights.T - expected[:, :, None] * expected[:, None]
-        short_variance = second.reshape(steps, -1) @ self._short_form.reshape(OUTPUTS, -1).T
-        output_covariance.reshape(steps, -1)[:, :: OUTPUTS + 1] += long_variance + short_variance
+        short_variance = second.reshape(steps, -1) @ self._short_form.reshape(outputs, -1).T
+        output_covariance.reshape(steps, -1)[:, :: outputs + 1] += long_variance + short_variance
         return Moments(expected, output_covariance, weights @ slope)
 
     def _expand(self) -> None:
@@ -192,9 +196,9 @@ class DualGP:
 
 
 def _long_mean_weights(basis: Basis, long: SparseGP | None) -> Array:
-    weights = np.zeros((OUTPUTS, basis.size))
+    weights = np.zeros((basis.outputs, basis.size))
     if long is not None:
-        weights[:, LONG_MEAN], weights[:, CONSTANT] = np.eye(OUTPUTS), long.offset
+        weights[:, basis.long_mean], weights[:, basis.constant] = np.eye(basis.outputs), long.offset
     return weights
 
 
@@ -202,5 +206,5 @@ def _unexplained(basis: Basis, whiten: Array, signal_variance: Array) -> Array:
     """The form of s·(1 − kᵀK⁻¹k): the prior variance between the pseudo inputs."""
     form = np.zeros((basis.size, basis.size))
     form[basis.radial, basis.radial] = -whiten.T @ whiten
-    form[CONSTANT, CONSTANT] = 1.0
+    form[basis.constant, basis.constant] = 1.0
     return signal_variance[:, None, None] * form

@@ -28,7 +28,7 @@ class RecursiveGP:
         self._prior_variance = prior_variance
         self._rule = rule
         self._kept = np.sqrt(np.outer(forgetting, forgetting))
-        prior = prior_variance[:, :, None] * np.eye(len(forgetting))
+        self.prior = prior = prior_variance[:, :, None] * np.eye(len(forgetting))
         self._renewed = (1 - self._kept) * prior
         self._start = start or (np.zeros_like(prior_variance), prior)
         self.reset()

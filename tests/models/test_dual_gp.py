@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.basis import CONSTANT, Basis
+from models.basis import Basis
 from models.dual_gp import DualGP, ShortTermKernel, Term
 from models.kernel import JITTER, correlation, farthest_points
 from tests.models.gps import kernel, trained_gp
@@ -99,7 +99,8 @@ def test_batched_moments_match_the_textbook_pair_by_pair(rng):
     squares = [np.diag(LENGTHSCALES**2)] * 2 + [np.diag(SHORT**2)] * 2
     long = trained_gp(rng, LENGTHSCALES, count=2)
     Z[:2] = long.inducing
-    moments = Basis(Z[2:], SHORT, np.ones(3), long).moments(mean, covariance)
+    basis = Basis(Z[2:], SHORT, np.ones(3), long)
+    moments = basis.moments(mean, covariance)
 
     def radial(offset, width):
         return np.exp(-0.5 * offset @ np.linalg.solve(width, offset))
@@ -122,7 +123,7 @@ def test_batched_moments_match_the_textbook_pair_by_pair(rng):
     for step, second in enumerate(moments.second):
         singles = [expected_radial(Z[i], squares[i], step) for i in range(4)]
         pairs = np.array([[expected_pair(i, j, step) for j in range(4)] for i in range(4)])
-        np.testing.assert_allclose(second[kept, CONSTANT], mix @ singles, atol=1e-12)
+        np.testing.assert_allclose(second[kept, basis.constant], mix @ singles, atol=1e-12)
         np.testing.assert_allclose(second[np.ix_(kept, kept)], mix @ pairs @ mix.T, atol=1e-12)
 
 
