@@ -2,7 +2,7 @@
 
 from setuptools import find_packages, setup
 
-ROOTS = ("models", "firmware_bridge", "onboard", "groundstation")
+ROOTS = ("models", "firmware_bridge", "onboard", "groundstation", "dgpmpc")
 
 setup(
     packages=find_packages(include=[pattern for root in ROOTS for pattern in (root, f"{root}.*")]),

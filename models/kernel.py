@@ -5,6 +5,7 @@ import numpy as np
 from models.arrays import Array
 
 JITTER = 1e-6
+MOST_FITTED_INDUCING = 300  # pseudo inputs; a fit's time grows with their square
 
 
 def correlation(a: Array, b: Array, lengthscales: Array) -> Array:

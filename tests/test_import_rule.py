@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "firmware_bridge": {"firmware_bridge"},
     "onboard": {"onboard", "models", "firmware_bridge"},
     "groundstation": {"groundstation", "onboard", "models", "firmware_bridge"},
+    "dgpmpc": {"dgpmpc", "groundstation", "onboard", "models", "firmware_bridge"},
 }
 OURS = {*MAY_IMPORT, "scripts", "tests"}
 DESK_ONLY = ("groundstation", "matplotlib", "joblib", "pandas", "GPy", "casadi", "rotorpy")

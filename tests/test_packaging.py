@@ -15,7 +15,7 @@ from onboard.config.loading import load_config
 from tests.commands import run
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("models", "firmware_bridge", "onboard", "groundstation")
+PACKAGES = ("models", "firmware_bridge", "onboard", "groundstation", "dgpmpc")
 # No index: pip builds and installs the project alone, and its dependencies are those of this run.
 OFFLINE = {
     **os.environ,
@@ -68,7 +68,7 @@ def test_it_installs_a_configuration_keys_and_the_radio_rules(root):
     assert "wifi.powersave=2" in (root / "etc/NetworkManager/conf.d/dgpmpc-wifi.conf").read_text()
 
 
-def test_the_installed_package_holds_every_file_of_the_four_packages(root):
+def test_the_installed_package_holds_every_file_of_every_package(root):
     (installed,) = root.glob("opt/dgpmpc/venv/lib/python*/site-packages")
 
     def files(base):

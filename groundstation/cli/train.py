@@ -7,10 +7,10 @@ import typer
 
 from models.errors import InputError
 from models.gp_inputs import InputName
+from models.kernel import MOST_FITTED_INDUCING
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 from onboard.text.decoding import printable, quoted
 
-MAX_INDUCING = 300
 INPUT_NAMES = get_args(InputName)
 UNITS = {
     "thrust_scale": "m/s²",
@@ -32,7 +32,9 @@ def train(
     ] = None,
     inducing: Annotated[
         int | None,
-        typer.Option(min=1, max=MAX_INDUCING, help="Pseudo inputs: as in --from, or else 40."),
+        typer.Option(
+            min=1, max=MOST_FITTED_INDUCING, help="Pseudo inputs: as in --from, or else 40."
+        ),
     ] = None,
     inputs: Annotated[
         str | None, typer.Option(help=f"The GP's inputs, with commas: {', '.join(INPUT_NAMES)}.")

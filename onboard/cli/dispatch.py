@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import shlex
 import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -44,7 +45,7 @@ def run(program: str, summary: str, commands: Mapping[str, str]) -> None:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    app.callback(help=summary)(lambda: None)
+    app.callback(help=summary)(_options)
     try:
         for name in [name for name in sys.argv[1:2] if name in commands] or commands:
             module, function = commands[name].split(":")
@@ -60,9 +61,34 @@ def run(program: str, summary: str, commands: Mapping[str, str]) -> None:
             raise
         _fail(
             f"this needs {error.name}, from the extra '{extra}' (dgpmpc[{extra}]). "
-            f'In a checkout of dgpmpc, run: pip install ".[{extra}]"',
+            f"In a checkout of dgpmpc, {_install_advice(extra)}",
             EXIT_BAD_INPUT,
         )
+
+
+def _install_advice(extra: str) -> str:
+    """Debian's pip refuses to install outside a virtual environment."""
+    install = f'-m pip install ".[{extra}]"'
+    if sys.prefix != sys.base_prefix:
+        return f"run: {shlex.quote(sys.executable)} {install}"
+    return f"make a virtual environment: python3 -m venv .venv && .venv/bin/python {install}"
+
+
+def _print_version(context: typer.Context, wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(context.info_name, version("dgpmpc"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Those that come before a command."""
 
 
 def _fail(message: str, status: int) -> None:

@@ -1,11 +1,15 @@
 """Reading the configuration file."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+import msgspec
 from msgspec.structs import fields, replace
 
 from models.errors import InputError
 from onboard.config import Config
+from onboard.text.plain import plain_table
 from onboard.text.toml_file import convert_table, read_toml
 
 # A key whose name ends so holds a path.
@@ -27,6 +31,15 @@ def load_config(path: Path) -> Config:
                 section = replace(section, **{key: str(path_beside(path, value, key))})
         config = replace(config, **{table.name: section})
     return config
+
+
+def changed_config(config: Config, tables: Mapping[str, Any]) -> Config:
+    """`config` with the keys of `tables`, which were written in code. They are checked alike."""
+    merged = plain_table(msgspec.to_builtins(config), "config")
+    for name, keys in plain_table(tables, "config").items():
+        both = isinstance(keys, dict) and isinstance(merged.get(name), dict)
+        merged[name] = merged[name] | keys if both else keys
+    return convert_table(merged, Config, "config")
 
 
 def path_beside(file: Path, written: str, key: str) -> Path:

@@ -1,7 +1,7 @@
 """Reading a mission file, and making sure that it can be flown."""
 
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from models.errors import InputError
 from models.vehicle import Vehicle
@@ -37,7 +37,12 @@ def load_mission(path: Path) -> spec.Mission:
     name, suffix = printable(path.stem), path.suffix.casefold()
     if suffix == ".csv" or (suffix != ".toml" and find_trajectory_table(path)):
         return spec.Polynomial(read_pieces(path), name=name)
-    table = {"name": name, **read_toml(path)}
+    return mission_of_table({"name": name, **read_toml(path)}, path)
+
+
+def mission_of_table(table: dict[str, Any], path: Path) -> spec.Mission:
+    """Errors begin with `path`, and a file that the table names is looked for beside it."""
+    table = dict(table)
     if "kind" not in table:
         raise InputError(
             f'{path}: the key `kind` is missing; begin the file with, say, kind = "circle" '
