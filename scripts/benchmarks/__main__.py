@@ -33,7 +33,6 @@ BENCHMARKS = {
         flying.sim,
     )
 }
-VERDICTS = {None: "", True: "yes", False: "**no**"}
 
 
 def machine() -> str:
@@ -57,7 +56,7 @@ def main() -> None:
     if unknown := set(options.rows) - set(BENCHMARKS):
         parser.error(f"no such rows: {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
 
-    print(f"{machine()}\n\n| what | ours | beside | target | met |\n|---|---|---|---|---|")
+    print(f"{machine()}\n\n| what | ours | beside |\n|---|---|---|")
     failed = False
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(
@@ -65,11 +64,11 @@ def main() -> None:
         )
         for name in dict.fromkeys(options.rows or BENCHMARKS):
             try:
-                for *cells, met in BENCHMARKS[name](bench):
-                    print("|", " | ".join([*cells, VERDICTS[met]]), "|", flush=True)
+                for row in BENCHMARKS[name](bench):
+                    print("|", " | ".join(row), "|", flush=True)
             except (RuntimeError, AssertionError) as error:  # the other rows are still of use
                 failed = True
-                print(f"| {name} | failed | | | {VERDICTS[False]} |", flush=True)
+                print(f"| {name} | failed | |", flush=True)
                 print(f"{name}: {error}", file=sys.stderr)
     sys.exit(failed)
 

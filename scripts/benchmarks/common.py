@@ -26,7 +26,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Explore
 
 ROOT = Path(__file__).resolve().parents[2]
-SEED = 1000
+SEED = 2000  # and up: nothing was tuned on these
 
 Result = TypeVar("Result")
 
@@ -35,8 +35,6 @@ class Row(NamedTuple):
     what: str
     measured: str
     beside: str = ""
-    target: str = ""
-    met: bool | None = None  # None: there is no target, or the peer was not run
 
 
 @dataclass

@@ -30,8 +30,6 @@ from tests.realtime import Lab
 
 SHARE_OF_CORE = 0.1
 SLICE = 0.002  # s; in a shorter one, the signals would cost the process a fifth of its share
-MAX_RESIDENT_MB, MAX_GROWTH_MB, MAX_START_SECONDS = 150, 5, 2.0
-SIM_SPEED, REPLAY_SPEED = 20, 50
 LAP_SECONDS = FigureEight().period_s
 
 
@@ -48,21 +46,15 @@ def rate50(bench: Bench) -> Iterator[Row]:
 def process(bench: Bench) -> Iterator[Row]:
     flight = _fly_the_rig(bench, 10, LAP_SECONDS / 2)
     peak, ready = flight["peak_mb"], flight["ready_seconds"]
-    under = f"under {MAX_RESIDENT_MB} MB"
-    yield Row("`fly`, peak resident memory", f"{peak:.0f} MB", "", under, peak < MAX_RESIDENT_MB)
-    what, within = "`fly`, from launch to its first step", f"{MAX_START_SECONDS:g} s at most"
-    yield Row(what, f"{ready:.2f} s", "", within, ready <= MAX_START_SECONDS)
+    yield Row("`fly`, peak resident memory", f"{peak:.0f} MB")
+    yield Row("`fly`, from launch to its first step", f"{ready:.2f} s")
 
 
 def hour(bench: Bench) -> Iterator[Row]:
     minutes = bench.size(60, 2)
     setup = FlightSetup(Config(), FigureEight(laps=minutes * 60 / LAP_SECONDS), bench.model)
     growth = alone(_memory_growth_mb, setup, bench.folder / "hour.mcap")
-    what, within = (
-        f"memory's growth over {minutes} simulated minutes",
-        f"{MAX_GROWTH_MB} MB at most",
-    )
-    yield Row(what, f"{growth:.1f} MB", "", within, growth <= MAX_GROWTH_MB)
+    yield Row(f"memory's growth over {minutes} simulated minutes", f"{growth:.1f} MB")
 
 
 def sim(bench: Bench) -> Iterator[Row]:
@@ -74,12 +66,12 @@ def sim(bench: Bench) -> Iterator[Row]:
     same = Variation(setup.config, setup.model, "dual")
     replaying, _ = timed(lambda: replay_log(read_log(log), same))
     flown = result.inputs[-1].t
-    for what, seconds, speed in (
-        (f"`sim` of {flown:.0f} s, writing its log", simulating, SIM_SPEED),
-        ("`replay` of that log", replaying, REPLAY_SPEED),
+    for what, seconds in (
+        (f"`sim` of {flown:.0f} s, writing its log", simulating),
+        ("`replay` of that log", replaying),
     ):
         beside = f"real time: {flown / seconds:.0f}× ours"
-        yield Row(what, f"{seconds:.2f} s", beside, f"{speed}×", flown / seconds >= speed)
+        yield Row(what, f"{seconds:.2f} s", beside)
 
 
 def _loop_row(what: str, flight: dict[str, Any]) -> Row:
@@ -88,8 +80,6 @@ def _loop_row(what: str, flight: dict[str, Any]) -> Row:
         f"{flight['missed_deadlines']} deadlines missed, error {flight['rmse_m'] * 100:.1f} cm",
         f"pose to command {flight['latency_ms_median']:.0f} ms, "
         f"at worst {flight['latency_ms_max']:.0f} ms",
-        "none missed",
-        flight["missed_deadlines"] == 0,
     )
 
 

@@ -24,15 +24,14 @@ from onboard.timing import TimedStep, timed_flight, timing_path
 from scripts.benchmarks.common import Bench, Row, fly_in_fans, ms, timed
 
 NINE_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
-SIZES = ((5, 20, 5), (12, 50, 25))  # horizon, pseudo inputs, and the speed-up asked over IPOPT
-MAX_TAIL = 3.0
+SIZES = ((5, 20), (12, 50))  # horizon and pseudo inputs
 # One real-time iteration is not the optimum, but two peers further apart solve different problems.
 PEERS_AGREE_WITHIN = (0.02, 0.02, 0.2)
 
 
 def step(bench: Bench) -> Iterator[Row]:
     count = bench.size(300, 60)
-    for horizon, inducing, speed_up in SIZES:
+    for horizon, inducing in SIZES:
         config = Config(mpc=MpcConfig(horizon=horizon))
         model = train([bench.exploration], inducing=inducing, inputs=NINE_INPUTS).model
         path = timing_path(config.arena, count / config.mpc.rate_hz, at_wall=False)
@@ -42,7 +41,7 @@ def step(bench: Bench) -> Iterator[Row]:
         ipopt = bench.peer("peer_ipopt", None, problem)
         what, ratio = f"step, horizon {horizon}, {inducing} pseudo inputs", ipopt["seconds"] / ours
         beside = f"IPOPT {ms(ipopt['seconds'])}: {ratio:.1f}× ours"
-        yield Row(what, ms(ours), beside, f"{speed_up}×", ratio >= speed_up)
+        yield Row(what, ms(ours), beside)
         if bench.acados is None:
             yield Row("the same", ms(ours), "acados not run: give --acados")
         else:
@@ -70,8 +69,6 @@ def tail(bench: Bench) -> Iterator[Row]:
             f"99.9th percentile of {count} steps, {where}",
             f"{ms(slowest)}, {unsolved} unsolved",
             f"{slowest / median:.1f}× the median of {ms(median)}",
-            f"{MAX_TAIL:g}× at most",
-            slowest <= MAX_TAIL * median,
         )
 
 

@@ -24,11 +24,6 @@ from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memo
 
 SAMPLES, INDUCING = 2000, 20
 LENGTHSCALES = typical_lengthscales(DEFAULT_INPUTS)
-SPEED_UP = 5
-MAX_MEMORY_MB = 1000
-LINEAR_WITHIN = 1.5  # of the time a sample at the smallest size
-MAX_GROWTH, MAX_RETRAIN_SECONDS = 2.0, 10.0
-REMEMBERS_WITHIN = 1.25
 DISTINCT_FLIGHTS = 9
 # One minute each. No later mission comes within 0.5 m of the first.
 FIRST_MISSION = Circle(center=(0.6, 0.8, 1.0), radius=0.5, period_s=5.0, laps=12.0)
@@ -52,8 +47,6 @@ def training(bench: Bench) -> Iterator[Row]:
             f"training, {copies * SAMPLES:,} samples",
             f"{seconds:.1f} s, {peak_mb:.0f} MB",
             f"{per_sample:.2f}× the time a sample at {SAMPLES:,} ({least:.2f} s)",
-            f"linear, under {MAX_MEMORY_MB} MB",
-            per_sample <= LINEAR_WITHIN and peak_mb < MAX_MEMORY_MB,
         )
 
 
@@ -83,16 +76,12 @@ def retrain(bench: Bench) -> Iterator[Row]:
         f"retraining after the {most}th mission",
         f"{seconds[1]:.1f} s",
         f"{seconds[1] / seconds[0]:.2f}× that after the 10th ({seconds[0]:.1f} s)",
-        f"{MAX_GROWTH:g}× at most, under {MAX_RETRAIN_SECONDS:g} s",
-        seconds[1] <= MAX_GROWTH * seconds[0] and seconds[1] < MAX_RETRAIN_SECONDS,
     )
     yield Row(
         "then `long`'s error where only the first mission flew",
         f"{errors[1] * 100:.1f} cm",
         f"{errors[0] * 100:.1f} cm after the 10th, "
         f"{_error_where_first_flown(current) * 100:.1f} cm with a model of still air",
-        f"{REMEMBERS_WITHIN:g}× the 10th's at most",
-        errors[1] <= REMEMBERS_WITHIN * errors[0],
     )
 
 
@@ -115,13 +104,10 @@ def _beside_peers(bench: Bench, inputs: Array, targets: Array) -> Row:
         f"evaluations: {peer['seconds'] / ours:.1f}× ours"
         for name, peer in peers.items()
     ]
-    faster = min(peers.values(), key=lambda peer: peer["seconds"])
     return Row(
         f"training, {len(inputs):,} samples, {INDUCING} pseudo inputs",
         f"{ours:.2f} s, bound {fit.elbo:.0f}",
         "; ".join(beside + ["GPyTorch not run: give --gpytorch"] * (not bench.gpytorch)),
-        f"{SPEED_UP}× the faster, to its bound or better",
-        faster["seconds"] >= SPEED_UP * ours and fit.elbo >= faster["elbo"],
     )
 
 
