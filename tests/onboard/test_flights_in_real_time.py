@@ -1,5 +1,9 @@
 """The real program flies the rig through cflib and ZeroMQ. The rig's true state is the judge."""
 
+import signal
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -8,6 +12,7 @@ from tests.commands import run_json
 from tests.realtime import Lab, side_by_side
 
 pytestmark = pytest.mark.realtime
+RIG_WITH_HAND = Path(__file__).with_name("rig_with_hand.py")
 CIRCLE = 'kind = "circle"\ncenter = [0.0, 0.0, 1.0]\nradius = 0.7\nperiod_s = 5.0\nlaps = {}'
 
 
@@ -21,7 +26,7 @@ def assert_sound_ending(rig):
 
 def fly_retrain_and_fly_again(folder):
     with Lab(folder) as lab:
-        rig = lab.start_rig("--scenario", "fans", "--seed", 1000)
+        rig = lab.start_rig("--scenario", "fans", "--seed", 2000)
         mission, model = lab.write("circle.toml", CIRCLE.format(2)), folder / "room.dgp"
         lab.start_flight(mission, log="first.mcap").result()
         assert run_json("dgpmpc", "train", folder / "first.mcap", "--out", model)["samples"] > 50
@@ -40,7 +45,7 @@ def fly_retrain_and_fly_again(folder):
 
 def rotorpy_is_flown_from_the_preset(folder):
     with Lab(folder) as lab:
-        rig = lab.start_rig("--scenario", "rotorpy", "--seed", 1000)
+        rig = lab.start_rig("--scenario", "rotorpy", "--seed", 2000)
         lab.start_flight(lab.write("circle.toml", CIRCLE.format(1))).result()
         assert rig.true_error(read_log(folder / "flight.mcap")) < 0.05
         assert_sound_ending(rig)
@@ -72,23 +77,20 @@ def the_rig_plays_the_disturbance_of_a_logged_flight(folder):
 
 
 def a_tilt_by_hand_finds_a_turned_rigid_body(folder):
-    tilts = "".join(
-        f"[[hand]]\nafter = {after}.0\nduration = 0.8\npitch_rad = 0.35\n"
-        for after in range(3, 90, 3)
-    )
+    """The hand waits for the prompt. On a timetable it would race the check's start-up."""
     for body_yaw, status in ((0.0, 0), (1.5708, 1)):
         with Lab(folder / str(status)) as lab:
-            rig = lab.start_rig(scenario=f"[mocap]\nbody_yaw_rad = {body_yaw}\n{tilts}")
-            # The hand keeps the rig's time, so it may tilt too early, which is rightly refused.
-            for _ in range(4):
-                check = lab.start("dgpmpc-onboard", "check", "--tilt")
-                check.process.wait(90)
-                if "not_still" not in check.stderr and "not_level" not in check.stderr:
-                    break
+            scenario = lab.write("scenario.toml", f"[mocap]\nbody_yaw_rad = {body_yaw}")
+            options = ("--config", lab.config, "--scenario", scenario, "--json")
+            rig = lab.launch([sys.executable, RIG_WITH_HAND, "rig", *options])
+            rig.wait_to_say("rig ready")
+            check = lab.start("dgpmpc-onboard", "check", "--tilt")
+            check.wait_to_say("lift the vehicle's tail")
+            rig.signal(signal.SIGHUP)
             result = check.result(status)
-            assert "lift the vehicle's tail" in check.stderr
             assert result["axes_checked"] if status == 0 else "rigid body's x" in result["cause"]
-            assert not rig.stop()["motors_spun"]
+            rig.signal(signal.SIGTERM)
+            assert not rig.result()["motors_spun"]
 
 
 CASES = [

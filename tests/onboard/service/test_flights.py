@@ -1,7 +1,6 @@
 """The service against the rig, judged by the vehicle's true state."""
 
 import os
-import re
 import signal
 from itertools import groupby
 
@@ -21,6 +20,18 @@ from tests.service_lab import ServiceLab, kill
 pytestmark = pytest.mark.realtime
 
 LONG_HOVER = msgspec.Raw(msgspec.msgpack.encode(Hover((0.0, 0.0, 0.4), 60.0)))
+# Run as each Python starts. A flight's third step then blocks in C, and keeps the interpreter lock.
+HANG = """
+import ctypes, itertools, os, sys
+if "onboard.service.flight_process" in sys.orig_argv:
+    from onboard.flight.flight import Flight
+    def step(self, given, sound=Flight.step, count=itertools.count()):
+        if next(count) == 2:
+            os.write(2, b"hanging\\n")
+            ctypes.PyDLL(None).sleep(100)
+        return sound(self, given)
+    Flight.step = step
+"""
 
 
 @pytest.fixture
@@ -102,15 +113,16 @@ def test_stop_overtakes_waiting_transfers(lab):
 
 
 def test_a_hung_flight_process_leaves_the_service_up_and_the_radio_free(lab):
+    lab.start_rig()
+    lab.write("sitecustomize.py", HANG)
+    paths = [str(lab.folder), lab.environment.get("PYTHONPATH")]
+    lab.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     service = lab.serve()
     with lab.client() as client:
         ticket = client.call(protocol.GetTicket(), str)
         client.call(protocol.Fly(ticket, "hover", LONG_HOVER), FlightRecord)
-        child = int(re.search(r"process (\d+)", service.stderr)[1])
-        os.kill(child, signal.SIGSTOP)
+        service.wait_to_say("hanging")
         assert client.call(protocol.Land(), Status).state == "preflight"
-        os.kill(child, signal.SIGALRM)  # what its own timer does in the end
-        os.kill(child, signal.SIGCONT)
         assert "hung" in ended(client).ending.cause
         assert client.call(protocol.GetTicket(), str)
     with exclusive_use(lab.uri):
