@@ -17,7 +17,7 @@ __all__ = ["Command", "Controller", "ResidualModel"]
 class ResidualModel(Protocol):
     """Predicts the acceleration that the nominal model leaves: m/s², in the world frame.
 
-    If it has a method `reset()`, that is called before a flight and after an absurd prediction.
+    If it has a method `reset()`, that is called before a flight, and may be after a fault.
     """
 
     def learn(self, position: Array, velocity: Array, residual: Array, /) -> None:

@@ -116,6 +116,11 @@ class Flight:
         return msgspec.to_builtins(self._data.events, enc_hook=float)
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is wrong with its log, such as a cut end."""
+        return self._data.track.warnings
+
+    @property
     def config(self) -> Config:
         """What it flew with."""
         return Config._of(self._data.config)

@@ -54,6 +54,13 @@ def test_a_flight_is_the_same_from_memory_and_from_its_log(flight, log):
     assert flight.rmse_m == pytest.approx(np.sqrt(np.mean(error**2)))
 
 
+def test_a_cut_log_opens_and_says_so(flight, log, tmp_path):
+    (tmp_path / "cut.mcap").write_bytes(log.read_bytes()[: log.stat().st_size // 2])
+    cut = dgpmpc.load_flight(tmp_path / "cut.mcap")
+    assert cut.outcome == "unfinished" and cut.warnings and not flight.warnings
+    np.testing.assert_array_equal(cut.position, flight.position[: len(cut.t)])
+
+
 def test_training_gives_the_command_lines_model(flight, model, log, tmp_path):
     trained = run_json("dgpmpc", "train", log, "--inducing", 10, "--out", tmp_path / "a.model")
     assert (model.id, model.vehicle) == (trained["model"], trained["vehicle"])
