@@ -19,7 +19,7 @@ MOTORS_OFF = Command()
 
 
 class Failsafe(Struct, frozen=True):
-    """What to send if no further command comes: level at `thrust` for `duration`, then stop."""
+    """In older logs: the level `thrust` to send for `duration` if no further command came."""
 
     thrust: float = 0.0
     duration: float = 0.0

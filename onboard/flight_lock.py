@@ -16,10 +16,11 @@ MAX_HOLDER_BYTES = 200
 
 
 @contextmanager
-def exclusive_use(uri: str, holder: str | None = None) -> Iterator[None]:
+def exclusive_use(uri: str, holder: str | None = None) -> Iterator[int]:
     """Hold the link of `uri`, or raise at once, naming who holds it. Death releases it.
 
-    `holder` is how others will hear of us; by default, the command being run.
+    `holder` is how others will hear of us; by default, the command being run. It yields the
+    lock's descriptor: a process that inherits it holds the link until it ends too.
     """
     path = lock_path(uri)
     try:
@@ -37,7 +38,7 @@ def exclusive_use(uri: str, holder: str | None = None) -> Iterator[None]:
         with suppress(OSError):  # the name is a courtesy: a full disk must not stop a flight
             os.ftruncate(descriptor, 0)
             os.write(descriptor, f"{holder} (process {os.getpid()})".encode(errors="replace"))
-        yield
+        yield descriptor
     finally:
         os.close(descriptor)
 

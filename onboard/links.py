@@ -8,9 +8,11 @@ from statistics import median
 from typing import Self
 
 from firmware_bridge.poses import PoseReceiver
-from firmware_bridge.sender import Sender
 from onboard.config import Config
-from onboard.records import Request, StepInput, StepOutput
+from onboard.guard.handle import GuardHandle
+from onboard.guard.messages import Order
+from onboard.guard.requests import Requests
+from onboard.records import StepInput, StepOutput
 
 CONNECT_POLL = 0.02
 # When the whole process was held up, so was ZeroMQ's thread: give it a moment to deliver.
@@ -19,38 +21,16 @@ CATCH_UP = 0.002
 MAX_LEAD, MIN_SPACING = 0.7, 0.25  # of a period
 
 
-class Requests:
-    """What the operator asked for. Safe in any thread and in a signal handler."""
-
-    def __init__(self) -> None:
-        self._land = self._stop = False
-
-    def land(self) -> None:
-        self._land = True
-
-    def stop(self) -> None:
-        self._stop = True
-
-    @property
-    def pending(self) -> Request | None:
-        return "stop" if self._stop else "land" if self._land else None
-
-
 class Links:
-    """Opens both links at once. Closing shuts the vehicle down, by the failsafe if it flies."""
+    """The poses, and the guard, which has the radio."""
 
-    def __init__(self, config: Config, requests: Requests) -> None:
+    def __init__(self, config: Config, guard: GuardHandle, requests: Requests) -> None:
+        self._guard = guard
         self._period = 1 / config.mpc.rate_hz
         self._requests = requests
         self._durations = deque([0.0], maxlen=5)
         self._step_started = 0.0
         self.poses = PoseReceiver(config.mocap.endpoint, config.mocap.body)
-        self._sender = Sender(
-            config.link.uri,
-            estimator=config.link.estimator,
-            emergency_stop_watchdog=config.link.emergency_stop_watchdog,
-            stop_requested=lambda: requests.pending == "stop",
-        )
 
     def inputs(self) -> Iterator[StepInput]:
         """One input a period, from when the link is up or has failed.
@@ -59,17 +39,21 @@ class Links:
         controller plans for that moment, and a slow machine adds no delay that the model lacks.
         A deadline is missed when a step has not ended by the time that the next is due.
         """
-        poses, sender, period = self.poses, self._sender, self._period
-        while not (sender.vehicle or sender.link_error() or self._requests.pending):
-            poses.collect(time.monotonic() + CONNECT_POLL, sender.offer_pose)
-        vehicle, seen_telemetry, missed = sender.vehicle, None, False
+        poses, guard, period = self.poses, self._guard, self._period
+        samples = guard.receive()
+        while not (guard.report.vehicle or guard.report.link_error or guard.error):
+            if self._requests.pending:
+                break
+            poses.collect(time.monotonic() + CONNECT_POLL)
+            samples = (samples + guard.receive())[-1:]
+        vehicle, missed = guard.report.vehicle, False
         due, t = time.monotonic(), -math.inf
         while True:
-            frames, malformed = poses.collect(due, sender.offer_pose)
+            frames, malformed = poses.collect(due)
             if (now := time.monotonic()) > due + HELD_UP:
-                more_frames, more_malformed = poses.collect(now + CATCH_UP, sender.offer_pose)
+                more_frames, more_malformed = poses.collect(now + CATCH_UP)
                 frames, malformed = frames + more_frames, malformed + more_malformed
-            telemetry = sender.telemetry
+            samples += guard.receive()
             self._step_started = started = time.monotonic()
             lead = min(median(self._durations), MAX_LEAD * period)
             t = max(started + lead, t + MIN_SPACING * period)
@@ -78,21 +62,23 @@ class Links:
                 lead=t - started,
                 poses=frames,
                 malformed_poses=malformed,
-                telemetry=None if telemetry is seen_telemetry else telemetry,
+                telemetry=samples[-1] if samples else None,
+                earlier_telemetry=tuple(samples[:-1]),
                 vehicle=vehicle,
-                link_error=sender.link_error(),
+                link_error=guard.report.link_error,
                 request=self._requests.pending,
                 missed_deadline=missed,
-                failsafe_engaged=sender.failsafe_engaged,
+                takeover=guard.report.takeover,
+                guard_error=guard.error,
             )
-            vehicle, seen_telemetry = None, telemetry
+            vehicle, samples = None, []
             missed = time.monotonic() > due + period
             # Lost time is not made up by steps in quick succession.
             due = (started if started > due + period / 2 else due) + period
 
     def send(self, output: StepOutput) -> float:
         """Hand the step's command over, and return how long the step took."""
-        self._sender.send(output.command, output.failsafe, arm=output.phase == "takeoff")
+        self._guard.send(Order.of(output))
         self._durations.append(time.monotonic() - self._step_started)
         return self._durations[-1]
 
@@ -100,5 +86,4 @@ class Links:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._sender.close()
         self.poses.close()

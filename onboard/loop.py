@@ -4,16 +4,21 @@ import math
 import traceback
 from array import array
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.links import Links, Requests
+from onboard.flight_lock import exclusive_use
+from onboard.guard.handle import GuardHandle
+from onboard.guard.messages import GuardSettings
+from onboard.guard.requests import Requests
+from onboard.links import Links
 from onboard.log.writer import FlightLogWriter
 from onboard.records import Event, Outcome, StepInput, StepOutput
 from onboard.scheduling import no_garbage_collection, real_time_priority
-from onboard.supervisor.conditions import Condition
+from onboard.supervisor.conditions import CURES, Condition
 
 __all__ = ["FlightResult", "Requests", "check", "fly"]
 
@@ -53,62 +58,80 @@ class FlightResult:
 
 
 def fly(
-    setup: FlightSetup, log_path: Path | None, requests: Requests, on_step: OnStep | None = None
+    setup: FlightSetup,
+    log_path: Path | None,
+    requests: Requests,
+    on_step: OnStep | None = None,
+    holder: str | None = None,
 ) -> FlightResult:
-    """Connect, check, fly, land and shut down. It raises only before the motors can spin."""
-    flight = Flight(setup)
-    if log_path is None:
-        return _run(flight, setup, None, requests, on_step)
-    log = FlightLogWriter(log_path, setup, "flight")
-    try:
-        result = _run(flight, setup, log, requests, on_step)
-    finally:
-        loss = log.close()
-    result.log_loss = loss
-    return result
+    """Connect, check, fly, land and shut down. It raises only before the motors can spin.
+
+    `holder` is the name under which it takes the flight lock.
+    """
+    return _guarded(Flight(setup), setup, log_path, requests, on_step, holder)
 
 
 def check(
     setup: FlightSetup, hand_tilt: bool, requests: Requests, on_step: OnStep | None = None
 ) -> FlightResult:
     """The pre-flight checks alone. The vehicle is never armed."""
-    return _run(Flight(setup, check_only=True, hand_tilt=hand_tilt), setup, None, requests, on_step)
+    flight = Flight(setup, check_only=True, hand_tilt=hand_tilt)
+    return _guarded(flight, setup, None, requests, on_step, None)
+
+
+def _guarded(
+    flight: Flight,
+    setup: FlightSetup,
+    log_path: Path | None,
+    requests: Requests,
+    on_step: OnStep | None,
+    holder: str | None,
+) -> FlightResult:
+    """Only the guard keeps the flight lock, so that a frozen controller does not hold the radio."""
+    result, log = FlightResult(), None
+    try:
+        with exclusive_use(setup.config.link.uri, holder) as lock:
+            log = FlightLogWriter(log_path, setup, "flight") if log_path else None
+            guard = GuardHandle(GuardSettings.of(setup.config, setup.vehicle), requests, lock)
+        with (
+            closing(guard),
+            real_time_priority(PRIORITY),
+            no_garbage_collection(),
+            Links(setup.config, guard, requests) as links,
+        ):
+            _run(flight, links, log, on_step, result)
+    finally:
+        result.log_loss = log.close() if log else None
+    return result
 
 
 def _run(
     flight: Flight,
-    setup: FlightSetup,
+    links: Links,
     log: FlightLogWriter | None,
-    requests: Requests,
     on_step: OnStep | None,
-) -> FlightResult:
-    result = FlightResult()
-    with (
-        real_time_priority(PRIORITY),
-        no_garbage_collection(),
-        Links(setup.config, requests) as links,
-    ):
-        try:
-            for step in links.inputs():
-                output = flight.step(step)
-                seconds = links.send(output)
-                if log:
-                    log.write_step(step, output, seconds)
-                result.record(output, step, seconds)
-                if on_step:
-                    on_step(output, step, seconds)
-                if output.outcome:
-                    result.outcome = output.outcome
-                    break
-        except Exception as error:  # closing the links flies the failsafe
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            result.cause = (
-                f"the control loop raised {error!r} at {Path(place.filename).name}:{place.lineno}"
-            )
-            result.cure = "this is a bug in dgpmpc: please report it, with the log"
-            return result
+    result: FlightResult,
+) -> None:
+    try:
+        for step in links.inputs():
+            output = flight.step(step)
+            seconds = links.send(output)
+            if log:
+                log.write_step(step, output, seconds)
+            result.record(output, step, seconds)
+            if on_step:
+                on_step(output, step, seconds)
+            if output.outcome:
+                result.outcome = output.outcome
+                break
+    except Exception as error:  # the guard lands when it is closed
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        result.cause = (
+            f"the control loop raised {error!r} at {Path(place.filename).name}:{place.lineno}"
+        )
+        result.cure = CURES[Condition.BAD_COMMAND]
+        return
     if cause := flight.cause:
         result.cause, result.cure = cause.cause, cause.cure
         if cause.name == Condition.NO_POSES and links.poses.last_rejection:
             result.cause += f" (the last was refused because {links.poses.last_rejection})"
-    return result

@@ -12,6 +12,21 @@ Request = Literal["land", "stop"]
 Rehearsal = Literal["solver", "gp_nan", "gp_absurd"]
 Phase = Literal["preflight", "takeoff", "transit", "mission", "landing", "descent", "done"]
 Outcome = Literal["completed", "refused", "aborted", "stopped"]
+TakeoverReason = Literal["loop_stalled", "bad_command", "no_poses"]
+
+
+class Takeover(Struct, frozen=True, omit_defaults=True):
+    """The guard flies in the controller's place: why, what it last sent, and its estimate."""
+
+    reason: TakeoverReason
+    cause: str
+    command: Command
+    position: Vector3 | None = None
+    velocity: Vector3 | None = None
+
+    @property
+    def is_down(self) -> bool:
+        return self.command.thrust == 0
 
 
 class StepInput(Struct, frozen=True, omit_defaults=True):
@@ -21,13 +36,16 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     lead: float = 0.0  # `t` is when the command will leave: this long after the inputs were taken
     poses: tuple[PoseFrame, ...] = ()
     malformed_poses: int = 0
-    telemetry: Telemetry | None = None
+    telemetry: Telemetry | None = None  # the newest sample, if one has come
+    earlier_telemetry: tuple[Telemetry, ...] = ()  # those that came before it
     vehicle: VehicleInfo | None = None  # once, when the link is up and configured
     link_error: str | None = None  # the link failed or was lost, and why
     name_problem: str | None = None  # why the name in `mocap.endpoint` has no address
     request: Request | None = None
     missed_deadline: bool = False
-    failsafe_engaged: bool = False  # the sender gave up on the loop and flew the failsafe
+    takeover: Takeover | None = None
+    guard_error: str | None = None  # the guard has died, and how
+    failsafe_engaged: bool = False  # in older logs, in place of `takeover`
     rehearsal: Rehearsal | None = None  # a fault that the simulator injects; a flight ignores it
 
 
@@ -44,7 +62,7 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
     t: float
     phase: Phase
     command: Command
-    failsafe: Failsafe = Failsafe()
+    failsafe: Failsafe = Failsafe()  # in older logs only
     mission_time: float | None = None  # only in the phase "mission"
     reference: Vector3 | None = None  # at t
     position: Vector3 | None = None  # the estimate at t

@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import get_args
 
-from firmware_bridge.pose_message import decode_pose
 from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import Track
 from groundstation.flights.track_io import track_of_steps
@@ -22,7 +21,7 @@ from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
 from onboard.records import Event, Outcome, Rehearsal, Request, StepInput, StepOutput
 
-LONGEST_STALL = 30.0  # by then the failsafe has run out, and nothing more can happen
+LONGEST_STALL = 30.0  # by then the guard has landed, and nothing more can happen
 LONGEST_FALL = 10.0
 REQUESTS: tuple[Request, ...] = ("stop", "land")
 REHEARSALS: tuple[Rehearsal, ...] = get_args(Rehearsal)
@@ -83,7 +82,7 @@ def simulate(
     """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights."""
     world = World(setup.config, scenario, seed, external, make_plant)
     world.clock_starts_with_motors = scenario.clock == "takeoff"
-    link, result = SimulatedLink(world), SimResult(setup, world)
+    link, result = SimulatedLink(world, setup), SimResult(setup, world)
     flight = FaultInjectedFlight(setup, make_mpc)
     period = 1 / setup.config.mpc.rate_hz
     writer = None if log is None else FlightLogWriter(log, setup, "simulation")
@@ -95,7 +94,7 @@ def simulate(
             if world.faults.active("stall"):
                 result.cause = Event(world.time, "stall", "the control loop stalled for good")
                 break
-            step_input = _gather(world, link, setup, first=not result.steps, late=tick > planned)
+            step_input = _gather(world, link, first=not result.steps, late=tick > planned)
             started = time.perf_counter()
             output = flight.step(step_input)
             step_seconds = time.perf_counter() - started
@@ -133,22 +132,19 @@ def _wait_for_step(world: World, link: SimulatedLink, tick: int, period: float) 
     return tick
 
 
-def _gather(
-    world: World, link: SimulatedLink, setup: FlightSetup, *, first: bool, late: bool
-) -> StepInput:
-    body, active = setup.config.mocap.body, world.faults.active
-    frames = [decode_pose(data, body, arrival) for arrival, data in world.pose_messages()]
-    poses = tuple(frame for frame in frames if frame is not None)
+def _gather(world: World, link: SimulatedLink, *, first: bool, late: bool) -> StepInput:
+    active = world.faults.active
+    poses, malformed = link.poses()
     telemetry = link.telemetry()
     return StepInput(
         t=world.time,
         poses=poses,
-        malformed_poses=len(frames) - len(poses),
+        malformed_poses=malformed,
         telemetry=telemetry,
         vehicle=link.vehicle if first and not link.error else None,
         link_error=link.error,
         request=next((kind for kind in REQUESTS if active(kind)), None),
         missed_deadline=late,
-        failsafe_engaged=link.failsafe.engaged,
+        takeover=link.guard.takeover,
         rehearsal=next((kind for kind in REHEARSALS if active(kind)), None),
     )

@@ -29,16 +29,18 @@ def check(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration, requests_from_signals
+    from onboard.cli.terminal import conclude, narration
     from onboard.flight_lock import exclusive_use
+    from onboard.guard.requests import requests_from_signals
     from onboard.timing import time_controller
 
     setup = load_setup(config, mission, model, controller)
     uri = setup.config.link.uri
     if tilt is None:
         tilt = os.isatty(0) and not uri.startswith("udp://")
-    with exclusive_use(uri), narration() as on_step:
+    with exclusive_use(uri):  # the timing would disturb a flight
         timing = time_controller(setup.config, setup.model, controller)
+    with narration() as on_step:
         if timing.fits:
             result = loop.check(setup, tilt, requests_from_signals(), on_step)
         else:

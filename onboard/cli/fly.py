@@ -28,11 +28,11 @@ def fly(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration, requests_from_signals
-    from onboard.flight_lock import exclusive_use
+    from onboard.cli.terminal import conclude, narration
+    from onboard.guard.requests import requests_from_signals
 
     setup = load_setup(config, mission, model, controller)
-    with exclusive_use(setup.config.link.uri), narration() as on_step:
+    with narration() as on_step:
         result = loop.fly(setup, log, requests_from_signals(), on_step)
 
     figures: dict[str, Any] = {

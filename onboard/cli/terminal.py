@@ -1,7 +1,6 @@
 """The person at the terminal of `fly` and `check`: their signals, and what they are told."""
 
 import queue
-import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,27 +11,10 @@ import typer
 
 from firmware_bridge.messages import VehicleInfo
 from onboard.cli.dispatch import EXIT_FAILED, print_json, stderr, stdout
-from onboard.loop import FlightResult, OnStep, Requests
+from onboard.loop import FlightResult, OnStep
 from onboard.records import Phase, StepInput, StepOutput
 
-# Ctrl-Z and Ctrl-\ would otherwise freeze or kill the program with the vehicle in the air.
-LANDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)
 FLUSH_TIMEOUT = 1.0
-
-
-def requests_from_signals() -> Requests:
-    """From now on a signal asks for a landing, and a second SIGINT stops the motors."""
-    requests = Requests()
-    interrupts = 0
-
-    def on_signal(number: int, _frame: object) -> None:
-        nonlocal interrupts
-        interrupts += number == signal.SIGINT
-        (requests.stop if interrupts > 1 else requests.land)()
-
-    for number in LANDING_SIGNALS:
-        signal.signal(number, on_signal)
-    return requests
 
 
 @contextmanager

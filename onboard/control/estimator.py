@@ -10,23 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_bridge.messages import Command
-from models.arrays import Array, Vector3
+from models.arrays import Array
 from models.attitude import tilt_and_heading, tilt_of
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config.control import EstimatorConfig
 from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState
+from onboard.control.pose import Pose as Pose
 
 MIN_SAMPLE_SPAN = 0.075  # a shorter span would be mostly noise, so fast loops learn less often
 MAX_SAMPLE_GAP = 0.06  # between poses
 MAX_COAST_BACKLOG = 0.4  # without poses the filter trails the clock by at most this
 HEADING_LAG = 0.03
 TILT_CORRECTION_LIFE = 0.15  # without poses, the correction is dropped after this
-
-
-class Pose(NamedTuple):
-    t: float  # when it was true
-    position: Vector3
-    quaternion: tuple[float, float, float, float]
 
 
 class ResidualSample(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe
+from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
@@ -64,7 +64,7 @@ class AirbornePhase:
         self._ramp = ground.ThrustRamp(setup.vehicle)
         self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
-        self._command, self._failsafe = MOTORS_OFF, Failsafe()
+        self._command = MOTORS_OFF
         self._down_by = math.inf
 
     def step(self, step: StepInput, findings: Findings) -> StepOutput:
@@ -72,7 +72,7 @@ class AirbornePhase:
         dt, self._t = t - self._t, t
         before = supervisor.state
         pose_times = self._sense(step, before, findings)
-        self._check_links(step, dt, findings)
+        self._health.check_in_flight(t, findings)
         if before in ON_GROUND:
             self._check_on_ground(before, findings)
         else:
@@ -92,14 +92,13 @@ class AirbornePhase:
             t,
             PHASES[state],
             command,
-            self._failsafe,
             mission_time=mission_time if state is State.MISSION else None,
             reference=route.position(t) if airborne else None,
             position=self._motion.position,
             velocity=self._motion.velocity,
             pose_age=t - self._screen.t,
             pose_times=pose_times,
-            clean=state in AT_WORK and self._is_sound(step) and not trouble,
+            clean=state in AT_WORK and self._monitor.poses_steady and not trouble,
             diagnostics=self._controller.diagnostics if airborne else None,
             events=events,
             outcome=supervisor.outcome,
@@ -114,30 +113,19 @@ class AirbornePhase:
         if step.malformed_poses:
             findings[Condition.POSE_REJECTED] = "a message was malformed, too long or not finite"
         self._monitor.check_poses(step.t - step.lead, screen, findings)
-        controller.observe(poses, self._learning(step, state), grounded=state in ON_GROUND)
+        controller.observe(poses, self._learning(state), grounded=state in ON_GROUND)
         self._budget.measure(controller.diagnostics)
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
         self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
         return times
 
-    def _is_sound(self, step: StepInput) -> bool:
-        """The poses were unbroken, and the vehicle flew the commands that the estimator knows."""
-        return self._monitor.poses_steady and not step.failsafe_engaged
-
-    def _learning(self, step: StepInput, state: State) -> Learning:
-        if state in ON_GROUND or state is State.BLIND_DESCENT or not self._is_sound(step):
+    def _learning(self, state: State) -> Learning:
+        if state in ON_GROUND or state is State.BLIND_DESCENT or not self._monitor.poses_steady:
             return "off"
         if state is State.CLIMB:
             return "thrust_scale"
         skimming = abs(self._screen.position[2] - self._floor) < GROUND_EFFECT_HEIGHT
         return "off" if skimming and state in LANDINGS else "residual"
-
-    def _check_links(self, step: StepInput, dt: float, findings: Findings) -> None:
-        self._health.check_in_flight(step.t, findings)
-        if step.failsafe_engaged and self._command.thrust > 0.0:
-            ran_out = dt > self._failsafe.duration
-            condition = Condition.FAILSAFE_RAN_OUT if ran_out else Condition.LOOP_STALLED
-            findings[condition] = f"the control loop stalled for {dt:.2f} s"
 
     def _check_on_ground(self, state: State, findings: Findings) -> None:
         telemetry = self._health.telemetry
@@ -213,14 +201,12 @@ class AirbornePhase:
             self._down_by = self._route.start + self._route.trajectory.duration + LANDING_PATIENCE
 
     def _act(self, step: StepInput, state: State, dt: float, trouble: Findings) -> Command:
-        """The command to send. Also sets the failsafe that goes with it."""
         controller, budget, t = self._controller, self._budget, step.t
         if state in (State.ARMING, State.OFF):
-            command, self._failsafe = MOTORS_OFF, Failsafe()
+            command = MOTORS_OFF
         elif state is State.RAMP:
             period = 1 / self._config.mpc.rate_hz
             command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
-            self._failsafe = self._ramp.failsafe
         else:
             controller.thrust_ceiling = budget.ceiling
             if state is State.BLIND_DESCENT:
@@ -231,8 +217,6 @@ class AirbornePhase:
             if state is State.CLIMB and not self._tilt_response.sound:
                 command = tilted_at_most(command, UNPROVEN_TILT)
             budget.spend(command.thrust, controller.thrust_scale, dt)
-            _, position, velocity = self._motion
-            self._failsafe = budget.failsafe(position[2] - self._floor, velocity[2])
         controller.commit(t, command)
         self._command = command
         misalignment = self._tilt_response.misalignment

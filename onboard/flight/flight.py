@@ -6,7 +6,7 @@ from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.airborne_phase import AirbornePhase
 from onboard.flight.setup import FlightSetup
 from onboard.missions.shapes import build_trajectory
-from onboard.records import Event, StepInput, StepOutput
+from onboard.records import Event, StepInput, StepOutput, Takeover
 from onboard.supervisor.body_frame import PROMPT, HandTiltCheck
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.preflight import Preflight
@@ -60,10 +60,35 @@ class Flight:
         if step.request is not None:
             condition, cause = REQUESTS[step.request]
             findings[condition] = cause
+        if step.guard_error is not None:
+            findings[Condition.GUARD_LOST] = step.guard_error
         self._health.check(step, findings)
+        if step.takeover is not None:
+            return self._follow_guard(step.t, step.takeover, findings)
         if self._airborne is not None:
             return self._airborne.step(step, findings)
         return self._step_on_ground(step, findings)
+
+    def _follow_guard(self, t: float, takeover: Takeover, findings: Findings) -> StepOutput:
+        """The controller, which may be what failed, has no further part."""
+        supervisor, condition = self._supervisor, Condition(takeover.reason)
+        if supervisor.state is not State.GUARD_LANDING:
+            slept_through = condition is Condition.LOOP_STALLED and takeover.is_down
+            findings[Condition.FAILSAFE_RAN_OUT if slept_through else condition] = (
+                f"{takeover.cause}, so the guard took over"
+            )
+        if takeover.is_down:
+            findings[Condition.TOUCHED_DOWN] = ""
+        events = supervisor.update(t, findings)
+        return StepOutput(
+            t,
+            PHASES[supervisor.state],
+            MOTORS_OFF if supervisor.outcome else takeover.command,
+            position=takeover.position,
+            velocity=takeover.velocity,
+            events=events,
+            outcome=supervisor.outcome,
+        )
 
     def _step_on_ground(self, step: StepInput, findings: Findings) -> StepOutput:
         supervisor, preflight = self._supervisor, self._preflight

@@ -2,7 +2,6 @@
 
 import math
 
-from firmware_bridge.messages import Failsafe
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
 
@@ -35,10 +34,6 @@ class ThrustRamp:
     @property
     def exhausted(self) -> bool:
         return self._time_at_most >= FULL_THRUST_TIME
-
-    @property
-    def failsafe(self) -> Failsafe:
-        return Failsafe(self._backed_off(), SETTLE_TIME)
 
     def thrust(self, t: float, dt: float, seeing: bool) -> float:
         """Without poses it might lift unseen, so the thrust steps back and waits for them."""

@@ -52,7 +52,7 @@ class Pilot:
     def fixed_law(self, t: float, route: Route) -> Command:
         command = self._controller.feedback(t, route, self.heading)
         if not _is_finite(command):
-            raise FloatingPointError("the state estimate is not finite")  # the failsafe takes over
+            raise FloatingPointError("the state estimate is not finite")  # the guard takes over
         return command
 
     def _report_failure(self, findings: Findings) -> None:

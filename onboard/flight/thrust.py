@@ -1,8 +1,5 @@
-"""What hovering takes, how long more than that may be given, and how to sink without poses."""
+"""What hovering takes, and how long more than that may be given."""
 
-import math
-
-from firmware_bridge.messages import Failsafe
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
@@ -11,10 +8,6 @@ from onboard.control.diagnostics import Diagnostics
 HOVER_GAIN = 0.25  # per measured residual
 BURST_TIME = 0.5
 BURST_RECOVERY = 0.5  # s of burst regained per s
-
-FAILSAFE_TOUCHDOWN = 1.0  # m/s
-FAILSAFE_SINK = (0.5, 1.5)  # the least and the most, m/s²
-FAILSAFE_LONGEST = 6.0
 
 
 class ThrustBudget:
@@ -26,7 +19,6 @@ class ThrustBudget:
 
     def __init__(self, config: Config, vehicle: Vehicle) -> None:
         self._sustained = min(config.safety.sustained_thrust, config.limits.thrust_max)
-        self._drag = vehicle.drag_vertical
         self.hover = vehicle.hover_thrust  # measured in flight, so it needs no GP
         self.ceiling = MAX_THRUST
         self.saturated = False
@@ -46,17 +38,3 @@ class ThrustBudget:
         else:
             self._burst_left = min(self._burst_left + BURST_RECOVERY * dt, BURST_TIME)
         self.ceiling = MAX_THRUST if self._burst_left >= dt / 2 else sustained
-
-    def failsafe(self, height: float, climb_rate: float) -> Failsafe:
-        """Level, sinking at the a of v² = v₀² + 2ah that meets the floor at `FAILSAFE_TOUCHDOWN`.
-
-        Thrust also gives up what drag will carry. The time is that of half this a, for a margin.
-        """
-        height = max(height, 0.05)
-        sink = (FAILSAFE_TOUCHDOWN**2 - climb_rate**2) / (2 * height)
-        sink += 0.6 * self._drag * FAILSAFE_TOUCHDOWN
-        sink = min(max(sink, FAILSAFE_SINK[0]), FAILSAFE_SINK[1])
-        slow = sink / 2
-        duration = (climb_rate + math.sqrt(climb_rate**2 + 2 * slow * height)) / slow
-        thrust = min(max(self.hover, 0.0), MAX_THRUST) * (1 - sink / GRAVITY)
-        return Failsafe(thrust, min(duration + 0.5, FAILSAFE_LONGEST))

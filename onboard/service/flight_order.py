@@ -7,11 +7,6 @@ from onboard.config.control import ControllerKind
 from onboard.records import Event
 from onboard.service.protocol import Ending, Readings
 
-# One byte each, through a named pipe, so that a restarted service reaches the flight too.
-LAND = b"l"
-STOP = b"s"
-PROBE = b"."  # means nothing, but writing it fails once the flight's process has gone
-
 MAX_REPORT_BYTES = 65_536
 
 

@@ -1,12 +1,13 @@
-"""The process of one flight. The service starts it; it lands by itself if the service goes."""
+"""The process of one flight. The service starts it; it lands by itself if the service goes.
+
+Its standard input is the named pipe of `land` and `stop`, which its guard reads.
+"""
 
 import math
 import os
 import signal
 import socket
 import sys
-import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,27 +18,24 @@ from models.errors import InputError
 from models.model_file import load_model
 from onboard import loop
 from onboard.flight.setup import FlightSetup
-from onboard.flight_lock import exclusive_use
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Mission
 from onboard.records import StepInput, StepOutput
-from onboard.service.flight_order import LAND, STOP, FlightOrder, Report
+from onboard.service.flight_order import FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
 
 # The kernel ends this process if no step comes in time, whatever holds the interpreter.
 FIRST_STEP_WITHIN_S = 120
-NEXT_STEP_WITHIN_S = 15  # after the failsafe descent: more than the shutdown sequence takes
+NEXT_STEP_WITHIN_S = 20  # more than the guard's landing and shutdown take
 REPORT_INTERVAL = 0.09
-LISTEN_AGAIN_AFTER = 0.02
 
 
 def main(order_descriptor: int, reports_descriptor: int) -> None:
     signal.alarm(FIRST_STEP_WITHIN_S)
-    requests = loop.Requests()
+    requests = loop.Requests(sys.stdin.fileno())
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: requests.land())
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
     reporter = _Reporter(socket.socket(fileno=reports_descriptor))
     with open(order_descriptor, "rb") as file:
         order = msgspec.msgpack.decode(file.read(), type=FlightOrder)
@@ -58,23 +56,11 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
     except (InputError, BridgeError) as error:
         return Ending("refused", str(error), bad_input=True)
     try:
-        with exclusive_use(config.link.uri, "the service's flight"):
-            result = loop.fly(setup, Path(os.fsdecode(order.log_path)), requests, reporter.on_step)
+        log = Path(os.fsdecode(order.log_path))
+        result = loop.fly(setup, log, requests, reporter.on_step, "the service's flight")
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))
     return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=result.log_loss)
-
-
-def _listen(requests: loop.Requests) -> None:
-    while True:
-        byte = os.read(sys.stdin.fileno(), 1)
-        if byte == STOP:
-            requests.stop()
-        elif byte == LAND:
-            requests.land()
-        elif not byte:  # the service is gone, and with it the operator's `stop`
-            requests.land()
-            time.sleep(LISTEN_AGAIN_AFTER)  # its successor may open the pipe
 
 
 class _Reporter:
@@ -91,7 +77,7 @@ class _Reporter:
             self._channel.send(content, socket.MSG_DONTWAIT)
 
     def on_step(self, output: StepOutput, step: StepInput, seconds: float) -> None:
-        signal.alarm(math.ceil(output.failsafe.duration) + NEXT_STEP_WITHIN_S)
+        signal.alarm(NEXT_STEP_WITHIN_S)
         if step.telemetry:
             self._battery = step.telemetry.battery_voltage
         if step.t < self._due and not (output.events or output.outcome):

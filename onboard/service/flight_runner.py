@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,13 +20,15 @@ import msgspec
 
 from models.errors import InputError
 from onboard.config import Config
-from onboard.service.flight_order import LAND, MAX_REPORT_BYTES, PROBE, FlightOrder, Report
+from onboard.guard.messages import LAND, PROBE
+from onboard.service.flight_order import MAX_REPORT_BYTES, FlightOrder, Report
 from onboard.service.log_store import LogStore
 from onboard.service.protocol import Ending, FlightRecord, Fly
 from onboard.service.state_file import load_state, save_state
 
 REMEMBERED_FLIGHTS = 50
 MAX_EVENTS = 100
+WAKE_AFTER = 10.0  # without a report. By then the guard has landed, as a rule
 CHECK_THE_VEHICLE = "check the vehicle, and restart it if it has locked"
 INTERRUPTED = Ending("aborted", "the service was restarted during this flight", CHECK_THE_VEHICLE)
 
@@ -42,6 +45,7 @@ class FlightRunner:
         self._pipe: int | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._ending: Ending | None = None
+        self._heard = 0.0
         self._reports, self._reports_of_flight = socket.socketpair(type=socket.SOCK_DGRAM)
         self._reports.setblocking(False)
         self.records = load_state(self._records_path, list[FlightRecord], [])
@@ -74,7 +78,7 @@ class FlightRunner:
                 bytes(self._logs.in_flight / log),
             )
         )
-        self.records = records
+        self.records, self._heard = records, time.monotonic()
         logger.info("process %d flies %s, model %s", self._process.pid, log, model or "none")
         return record
 
@@ -92,12 +96,15 @@ class FlightRunner:
     def update(self) -> None:
         if self._pipe is None:
             return
-        running = self._process.poll() is None if self._process else self.tell(PROBE)
+        # The guard listens for as long as the vehicle flies, even if its controller has died.
+        running = (self._process and self._process.poll() is None) or self.tell(PROBE)
         with suppress(BlockingIOError):
             while True:
                 self._note(
                     msgspec.msgpack.decode(self._reports.recv(MAX_REPORT_BYTES), type=Report)
                 )
+        if self._process and time.monotonic() > self._heard + WAKE_AFTER:
+            self._process.send_signal(signal.SIGCONT)  # a stopped process would never end
         if not running:
             os.close(self._pipe)
             self._pipe = None
@@ -147,7 +154,7 @@ class FlightRunner:
         return process
 
     def _note(self, report: Report) -> None:
-        record = self.records[-1]
+        record, self._heard = self.records[-1], time.monotonic()
         record.readings = report.readings or record.readings
         self._ending = report.ending or self._ending
         for event in report.events[: MAX_EVENTS - len(record.events)]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, assert_never
 
 from onboard.config import Config
+from onboard.guard.messages import LAND, STOP
 from onboard.service import protocol
 from onboard.service.first_config import without_later_defaults
-from onboard.service.flight_order import LAND, STOP
 from onboard.service.flight_runner import FlightRunner
 from onboard.service.log_store import LogStore
 from onboard.service.model_store import ModelStore

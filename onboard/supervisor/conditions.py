@@ -55,6 +55,8 @@ class Condition(StrEnum):
     RADIO_LOST = auto()
     LOOP_STALLED = auto()
     FAILSAFE_RAN_OUT = auto()
+    BAD_COMMAND = auto()
+    GUARD_LOST = auto()
     TUMBLED = auto()
     NO_TOUCHDOWN = auto()
     # Reported, and flown through.
@@ -128,6 +130,8 @@ CURES = {
     Condition.RADIO_LOST: "check the battery and the Crazyradio; try another channel",
     Condition.LOOP_STALLED: _LOAD,
     Condition.FAILSAFE_RAN_OUT: _LOAD,
+    Condition.BAD_COMMAND: "this is a bug in dgpmpc: please report it, with the log",
+    Condition.GUARD_LOST: "check the vehicle, and restart it if it has locked",
     Condition.TUMBLED: "check the propellers and motors, then run `dgpmpc-onboard check --tilt`",
     Condition.NO_TOUCHDOWN: "check that the vehicle is down, and that arena.min is at the floor",
     Condition.POSE_GAP: _OCCLUSION,

@@ -5,9 +5,8 @@ import math
 from models.arrays import Vector3
 from onboard.config import Config
 from onboard.supervisor.conditions import Condition, Findings
-from onboard.supervisor.pose_screen import NEIGHBOURS, PoseScreen, uprightness
+from onboard.supervisor.pose_screen import NEIGHBOURS, TUMBLE, PoseScreen, uprightness
 
-TUMBLE = math.radians(70)
 ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
 IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from firmware_bridge.messages import PoseFrame
 from models.arrays import Quaternion, Vector3
-from onboard.control.estimator import Pose
+from onboard.control.pose import Pose
 from onboard.supervisor.clock import PublisherClock
 
 NEIGHBOURS = 0.075  # frames at most this far apart in time have no gap between them
@@ -17,6 +17,7 @@ GATE = (0.08, 0.4, 2.0)
 TURN_GATE = (0.4, 10.0, 1.2)  # rad + rad/s·τ, and its cap, which is under a quarter turn
 SMALL_TURN = 2 * math.sin(TURN_GATE[0] / 4)  # as a distance between quaternions
 NEAR_TAKEOFF = 0.05
+TUMBLE = math.radians(70)
 ORIGIN = (0.0, 0.0, 0.0)
 
 

@@ -20,6 +20,7 @@ class State(StrEnum):
     LANDING = auto()  # the planned one, after the mission
     EARLY_LANDING = auto()
     BLIND_DESCENT = auto()
+    GUARD_LANDING = auto()  # the guard flies, and the controller only keeps the log
     OFF = auto()
 
 
@@ -34,35 +35,39 @@ PHASES: dict[State, Phase] = {
     State.LANDING: "landing",
     State.EARLY_LANDING: "landing",
     State.BLIND_DESCENT: "descent",
+    State.GUARD_LANDING: "landing",
     State.OFF: "done",
 }
 BEFORE_MOTORS = (State.CHECKING, State.HAND_TILT, State.ARMING)
 
 C = Condition
-FATAL = (C.STOP_REQUESTED, C.TUMBLED, C.FIRMWARE_LOCKED, C.FIRMWARE_CRASHED, C.FAILSAFE_RAN_OUT)
+FATAL = (C.STOP_REQUESTED, C.GUARD_LOST, C.TUMBLED, C.FIRMWARE_LOCKED, C.FIRMWARE_CRASHED)
+TAKEN_OVER = (C.LOOP_STALLED, C.BAD_COMMAND, C.FAILSAFE_RAN_OUT)
 # These leave the planned landing alone, since it is their cure.
 DEGRADED = (
     *(C.LAND_REQUESTED, C.LOW_BATTERY, C.THRUST_SATURATED, C.NO_THRUST_MARGIN),
     *(C.CONTROL_FAILING, C.POSE_DELAY),
 )
 # After these the vehicle may be far from the plan, so the landing starts from where it is.
-OFF_PLAN = (C.RADIO_LOST, C.LOOP_STALLED, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)
+OFF_PLAN = (C.RADIO_LOST, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)
 UNFIT = (
     *(C.WRONG_MODEL, C.WRONG_AIRFRAME, C.NO_RADIO, C.NO_POSES, C.WRONG_BODY, C.LOW_POSE_RATE),
     *(C.FIRMWARE_TOO_OLD, C.UNKNOWN_PLATFORM, C.MIXED_FRAMES, C.UNRESOLVED_NAME),
     *(C.MILLIMETRES, C.Y_UP, C.OUTSIDE_ARENA, C.NOT_LEVEL, C.NOT_STILL),
     *(C.POSES_FROZEN, C.NOT_TILTED, C.NOT_ARMED),
 )
-ANY_FAULT = (*FATAL, *UNFIT, C.POSES_LOST, *OFF_PLAN, *DEGRADED)
+ANY_FAULT = (*FATAL, *TAKEN_OVER, *UNFIT, C.POSES_LOST, *OFF_PLAN, *DEGRADED)
 PROGRESS = frozenset(Condition) - {*ANY_FAULT, C.NO_TOUCHDOWN}
 
 Row = tuple[tuple[Condition, ...], State]
 _IN_FLIGHT: tuple[Row, ...] = (
+    (TAKEN_OVER, State.GUARD_LANDING),
     (FATAL, State.OFF),
     ((C.POSES_LOST,), State.BLIND_DESCENT),
     ((*OFF_PLAN, *DEGRADED), State.EARLY_LANDING),
 )
 _LANDING: tuple[Row, ...] = (
+    (TAKEN_OVER, State.GUARD_LANDING),
     ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
     ((C.POSES_LOST,), State.BLIND_DESCENT),
 )
@@ -75,16 +80,22 @@ TRANSITIONS: dict[State, tuple[Row, ...]] = {
     ),
     State.HAND_TILT: (((*ANY_FAULT, C.CHECK_FINISHED), State.OFF),),
     State.ARMING: ((ANY_FAULT, State.OFF), ((C.ARMED,), State.RAMP)),
-    State.RAMP: (((C.LIFTED_OFF,), State.CLIMB), (ANY_FAULT, State.OFF)),
+    State.RAMP: (
+        (TAKEN_OVER, State.GUARD_LANDING),
+        ((C.LIFTED_OFF,), State.CLIMB),
+        (ANY_FAULT, State.OFF),
+    ),
     State.CLIMB: (*_IN_FLIGHT, ((C.CLIMBED,), State.TRANSIT)),
     State.TRANSIT: (*_IN_FLIGHT, ((C.AT_START,), State.MISSION)),
     State.MISSION: (*_IN_FLIGHT, ((C.MISSION_FLOWN,), State.LANDING)),
     State.LANDING: (*_LANDING, (OFF_PLAN, State.EARLY_LANDING)),
     State.EARLY_LANDING: _LANDING,
     State.BLIND_DESCENT: (
+        (TAKEN_OVER, State.GUARD_LANDING),
         ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
         ((C.POSES_BACK,), State.EARLY_LANDING),
     ),
+    State.GUARD_LANDING: (((*FATAL, C.TOUCHED_DOWN), State.OFF),),
     State.OFF: (),
 }
 
@@ -131,7 +142,8 @@ class Supervisor:
 
     def _latch(self, event: Event) -> None:
         # A request to land explains less than whatever then cuts that landing short.
-        if self.cause is None or self.cause.name == C.LAND_REQUESTED:
+        # And a guard that hangs looks like a lost radio at first.
+        if self.cause is None or self.cause.name == C.LAND_REQUESTED or event.name == C.GUARD_LOST:
             self.cause = event
         if event.name == C.STOP_REQUESTED:
             self._verdict = "stopped"

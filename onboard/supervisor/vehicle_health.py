@@ -2,8 +2,8 @@
 
 import math
 
-from firmware_bridge.failsafe import TELEMETRY_TIMEOUT
 from firmware_bridge.messages import Telemetry, VehicleInfo
+from firmware_bridge.silence import TELEMETRY_TIMEOUT
 from onboard.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any
 
-from firmware_bridge.pose_message import decode_pose
 from groundstation.replay.rerun import replay_log
 from groundstation.replay.variation import Variation
 from groundstation.simulation.link import SimulatedLink
@@ -125,18 +124,16 @@ def _watch(process: Popen[bytes], throttle: bool) -> float:
 def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
     """From the mission's start to its end, for all that the loop keeps. `simulate` keeps more."""
     world = World(setup.config, load_scenario("fans"), SEED)
-    link, flight, record = SimulatedLink(world), Flight(setup), FlightResult()
+    link, flight, record = SimulatedLink(world, setup), Flight(setup), FlightResult()
     writer = FlightLogWriter(log, setup, "flight")
     start = 0.0
     with no_garbage_collection():
         while True:
             vehicle = None if world.time else link.vehicle
             link.advance(world.time + 1 / setup.config.mpc.rate_hz)
-            body = setup.config.mocap.body
-            poses = [decode_pose(data, body, arrival) for arrival, data in world.pose_messages()]
             step = StepInput(
                 world.time,
-                poses=tuple(filter(None, poses)),
+                poses=link.poses()[0],
                 telemetry=link.telemetry(),
                 vehicle=vehicle,
             )

@@ -1,17 +1,20 @@
 """The link, through real cflib and a real socket."""
 
+import gc
 import math
 import struct
+import threading
 import time
 from queue import Queue
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cflib.crazyflie import Crazyflie
 from cflib.crtp.radiodriver import _RadioDriverThread
 
 from firmware_bridge import crazyflie, crazyflie_kalman, sender
-from firmware_bridge.messages import MOTORS_OFF, Command, Failsafe, PoseFrame
+from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame
 from groundstation.simulation.rig.firmware import Sensors
 from groundstation.simulation.rig.tables import LOG_VARIABLES, PARAMETERS
 from models.attitude import roll_pitch_of
@@ -24,7 +27,6 @@ from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
 from tests.realtime import wait_for
 
 pytestmark = pytest.mark.realtime
-HOLD = Failsafe(thrust=0.25, duration=0.3)
 NOTIFY_STOP = bytes.fromhex("7d 00 00000000")
 
 
@@ -52,7 +54,7 @@ def link(tmp_path, monkeypatch):
 
 def on_the_wire(radio, vehicle, command):
     vehicle.packets.clear()
-    radio.send(command, HOLD)
+    radio.send(command)
     return wait_for(lambda: [packet for packet in vehicle.sent("3c") if any(packet[-2:])])[0]
 
 
@@ -105,7 +107,7 @@ def test_an_anticlockwise_yaw_rate_is_negative_on_the_wire_and_thrust_is_capped(
 def test_a_command_that_is_not_finite_is_never_sent(link):
     radio, _ = link()
     with pytest.raises(ValueError, match="not finite"):
-        radio.send(Command(roll=math.nan, thrust=0.5), HOLD)
+        radio.send(Command(roll=math.nan, thrust=0.5))
 
 
 def test_modes_left_by_another_client_are_set_and_the_thrust_lock_is_opened(link):
@@ -177,38 +179,52 @@ def test_the_tables_come_from_the_cache_the_second_time_unless_it_is_wrong(
     ("protocol", "arm", "watchdog"), [(10, "dc01", "6d04"), (12, "9d01", "9d04")]
 )
 @pytest.mark.filterwarnings("ignore:The supervisor subsystem")
-def test_a_brushless_is_armed_only_when_asked_and_disarmed_by_a_stop(link, protocol, arm, watchdog):
-    stop = []
+def test_a_brushless_is_armed_only_when_asked_and_disarmed_at_once(link, protocol, arm, watchdog):
     radio, vehicle = link(
         CrazyflieOnPort("cf21-brushless", protocol=protocol),
         emergency_stop_watchdog=True,
-        stop_requested=lambda: bool(stop),
     )
     assert (radio.vehicle.brushless, radio.vehicle.protocol) == (True, protocol)
     assert not radio.telemetry.armed
-    radio.send(MOTORS_OFF, Failsafe(), arm=True)
+    radio.send(MOTORS_OFF, arm=True)
     wait_for(lambda: radio.telemetry.can_fly)
     assert not vehicle.sent(watchdog), "it would lock a vehicle that never took off"
-    radio.send(Command(thrust=0.5), Failsafe(0.4, 30.0))
+    radio.send(Command(thrust=0.5))
     wait_for(lambda: vehicle.sent(watchdog))
-    stop.append(True)
-    wait_for(lambda: vehicle.sent(arm + "00") and vehicle.thrusts()[-1][1] == 0, 2)
+    wait_for(lambda: radio.telemetry.flying)
+    radio.close()
+    wait_for(lambda: vehicle.packets[-1][1] == NOTIFY_STOP)
+    packets = [packet.hex() for _, packet in vehicle.packets]
+    since_thrust = packets[
+        packets.index(vehicle.sent(watchdog)[0].hex()) : packets.index(arm + "00")
+    ]
+    assert sum(packet.startswith("3c") for packet in since_thrust) == 1, "one zero comes first"
+    assert vehicle.firmware.supervisor.state == "disarmed"
 
 
-def test_a_silent_loop_gets_the_failsafe_then_zeros_for_good_and_notify_stop_last(link):
+def test_a_command_is_sent_once_and_closing_sends_zeros_and_notify_stop_last(link):
     radio, vehicle = link()
     on_the_wire(radio, vehicle, Command(roll=0.3, thrust=0.5))
-    wait_for(lambda: vehicle.thrusts()[-1][1] == 0)
-    radio.send(Command(thrust=0.5), HOLD)
     radio.close()
+    radio.send(Command(thrust=0.5))
     wait_for(lambda: vehicle.packets[-1][1] == NOTIFY_STOP)
     time.sleep(0.2)
     thrusts = [counts for _, counts in vehicle.thrusts()]
-    thrusts = thrusts[thrusts.index(32768) :]
-    assert thrusts == sorted(thrusts, reverse=True)
-    assert (thrusts.count(32768), set(thrusts)) == (1, {32768, 16384, 0})
+    assert (thrusts.count(32768), set(thrusts), thrusts[-1]) == (1, {32768, 0}, 0)
     assert vehicle.packets[-1][1] == NOTIFY_STOP
-    assert radio.failsafe_engaged
+
+
+def test_a_blocked_cflib_is_named_and_does_not_hold_up_the_closing(link, monkeypatch):
+    """Its send lock is held during this callback, as in its deadlock."""
+    radio, vehicle = link()
+    monkeypatch.setattr(sender, "BLOCKED_TIMEOUT", 0.4)
+    released = threading.Event()
+    for thing in gc.get_objects():
+        if type(thing) is Crazyflie and thing.link_uri == vehicle.uri:
+            thing.packet_sent.add_callback(lambda _: released.wait())
+    assert "cflib is blocked" in wait_for(radio.link_error)
+    radio.close()
+    released.set()
 
 
 def test_a_handshake_that_stops_halfway_ends_in_an_error(link, monkeypatch):

@@ -1,4 +1,4 @@
-"""`dgpmpc-onboard fly` with a fault in its own process, one second into the mission.
+"""`dgpmpc-onboard fly` with a fault in its own process, two seconds into the mission.
 
 Usage: faulty_flight.py FAULT fly --config ...
 """
@@ -6,8 +6,9 @@ Usage: faulty_flight.py FAULT fly --config ...
 import gc
 import itertools
 import sys
-import threading
 import time
+
+from msgspec.structs import replace
 
 FAULT = sys.argv.pop(1)
 if FAULT == "hiccups":
@@ -16,23 +17,27 @@ if FAULT == "hiccups":
     time.time = lambda: next(leaps)
     time.time_ns = lambda: int(next(leaps) * 1e9)
 
-from cflib.crazyflie import Crazyflie  # noqa: E402
-
 from onboard import cli, loop  # noqa: E402
+from onboard.flight import airborne_phase  # noqa: E402
 
 
-def block_cflib():
-    """Its send lock is held during this callback, as in its deadlock."""
-    for crazyflie in [thing for thing in gc.get_objects() if type(thing) is Crazyflie]:
-        crazyflie.packet_sent.add_callback(lambda _: threading.Event().wait())
+def ask_for(**absurd):
+    plain = airborne_phase.AirbornePhase._act
+    airborne_phase.AirbornePhase._act = lambda *args: replace(plain(*args), **absurd)
+
+
+def hang():
+    """In C, with the interpreter's lock held, so that no handler and no thread runs."""
+    print("hanging", file=sys.stderr, flush=True)
+    end = time.monotonic() + 3
+    sum(itertools.takewhile(end.__gt__, iter(time.monotonic, None)))
 
 
 FAULTS = {
     "hiccups": lambda: time.sleep(0.22),
-    "short_stall": lambda: time.sleep(0.6),
-    "stall": lambda: time.sleep(7.0),
     "raise": lambda: 1 / 0,
-    "block": block_cflib,
+    "nan": lambda: ask_for(pitch=float("nan")),
+    "hang": hang,
 }
 
 
@@ -42,7 +47,7 @@ def fly(setup, log, requests, narrate, plain_fly=loop.fly):
     def on_step(output, step, seconds):
         assert not gc.isenabled()
         narrate(output, step, seconds)
-        if (output.mission_time or 0) > 1 and pending:
+        if (output.mission_time or 0) > 2 and pending:
             pending.pop()()
 
     return plain_fly(setup, log, requests, on_step)

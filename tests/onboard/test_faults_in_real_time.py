@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import time
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -18,25 +17,25 @@ from tests.realtime import Lab, free_port, side_by_side, wait_for
 pytestmark = pytest.mark.realtime
 LONG = 60  # a mission that only a fault ends in time
 EXIT_TIME = 15.0
-SOFT, SURVIVABLE = 0.8, 1.5
+SOFT = 0.8
 
 
 def event_names(result):
     return {event["name"] for event in result["events"]}
 
 
-def assert_down(rig, speed=SOFT):
+def assert_down(rig):
     """On the floor, gently, inside the arena, and unlocked after the watchdog's two seconds."""
     rig.wait_until(lambda state: state["firmware"] in ("ready", "locked"))
     summary = rig.stop()
     assert (summary["firmware"], summary["grounded"]) == ("ready", True)
-    assert max(summary["touchdowns_m_s"]) < speed
+    assert max(summary["touchdowns_m_s"]) < SOFT
     assert summary["arena_excursion_m"] == 0
 
 
-def start_faulty(lab, fault, seconds=LONG):
+def start_faulty(lab, fault, mission):
     script = Path(__file__).with_name("faulty_flight.py")
-    options = ("--mission", lab.hover(seconds), "--log", lab.folder / "flight.mcap", "--json")
+    options = ("--mission", mission, "--log", lab.folder / "flight.mcap", "--json")
     return lab.launch([sys.executable, script, fault, "fly", "--config", lab.config, *options])
 
 
@@ -96,44 +95,10 @@ def a_vanished_peer_ends_the_program(folder):
         assert_log_is_closed(lab)
 
 
-def a_blocked_cflib_ends_the_program(folder):
-    with Lab(folder) as lab:
-        rig = lab.start_rig()
-        flight = start_faulty(lab, "block")
-        rig.wait_until(lambda state: state["firmware"] == "levelling")
-        assert flight.result(status=1, timeout=EXIT_TIME)["outcome"] == "aborted"
-        assert assert_log_is_closed(lab).steps[-1].input.link_error
-        assert rig.stop()["firmware"] == "locked"
-
-
-def a_stalled_loop_is_brought_down_and_stays_down(folder):
-    with Lab(folder) as lab:
-        rig = lab.start_rig()
-        assert "failsafe_ran_out" in event_names(start_faulty(lab, "stall").result(status=1))
-        running = [state["thrust"] > 0 for state in rig.truth()]
-        assert sum(now > before for before, now in pairwise(running)) == 1
-        assert_down(rig, SURVIVABLE)
-
-
-def a_short_stall_ends_in_a_landing(folder):
-    with Lab(folder) as lab:
-        rig = lab.start_rig()
-        assert "loop_stalled" in event_names(start_faulty(lab, "short_stall").result(status=1))
-        assert_down(rig, SURVIVABLE)
-
-
-def a_loop_that_raises_is_brought_down(folder):
-    with Lab(folder) as lab:
-        rig = lab.start_rig()
-        assert "ZeroDivisionError" in start_faulty(lab, "raise").result(status=1)["cause"]
-        assert_log_is_closed(lab)
-        assert_down(rig, SURVIVABLE)
-
-
 def a_missed_deadline_a_stepping_wall_clock_and_drift_do_not_end_the_mission(folder):
     with Lab(folder) as lab:
         rig = lab.start_rig(scenario="[mocap]\nclock_drift = 0.001")
-        assert start_faulty(lab, "hiccups", seconds=2).result()["rmse_m"] < 0.05
+        assert start_faulty(lab, "hiccups", lab.hover(3)).result()["rmse_m"] < 0.05
         assert any(step.input.missed_deadline for step in assert_log_is_closed(lab).steps)
         assert run_json("dgpmpc", "replay", folder / "flight.mcap")["max_command_diff"] <= 1e-9
         assert_down(rig)
@@ -180,20 +145,6 @@ def flight_with_log_on(disk):
     return case
 
 
-def kill_9_leaves_a_log_that_replays(folder):
-    with Lab(folder) as lab:
-        rig = lab.start_rig()
-        flight = start_hovering(lab)
-        killed = time.monotonic()
-        flight.signal(signal.SIGKILL)
-        flight.process.wait()
-        steps = read_log(folder / "flight.mcap").steps
-        assert killed - steps[-1].input.t < 0.5
-        replayed = run_json("dgpmpc", "replay", folder / "flight.mcap")
-        assert (replayed["ticks"], replayed["max_command_diff"]) == (len(steps), 0)
-        rig.wait_until(lambda state: state["firmware"] == "locked")
-
-
 def a_restart_a_flood_and_oversized_messages_do_not_end_the_mission(folder):
     with Lab(folder) as lab, zmq.Context() as context, context.socket(zmq.SUB) as source:
         rig = lab.start_rig()
@@ -226,19 +177,14 @@ def a_restart_a_flood_and_oversized_messages_do_not_end_the_mission(folder):
 
 
 CASES = [
-    a_stalled_loop_is_brought_down_and_stays_down,
     a_missed_deadline_a_stepping_wall_clock_and_drift_do_not_end_the_mission,
     a_restart_a_flood_and_oversized_messages_do_not_end_the_mission,
     flight_with_log_on("full"),
     flight_with_log_on("slow"),
-    a_short_stall_ends_in_a_landing,
-    a_loop_that_raises_is_brought_down,
     a_lost_radio_ends_the_program,
     a_vanished_peer_ends_the_program,
-    a_blocked_cflib_ends_the_program,
     *map(landing_on, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)),
     a_second_sigint_stops_the_motors,
-    kill_9_leaves_a_log_that_replays,
     no_answer_from_the_radio_is_refused,
     a_brushless_that_is_refused_is_never_armed,
 ]

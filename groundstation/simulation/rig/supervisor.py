@@ -42,11 +42,11 @@ class FirmwareSupervisor:
         self._setpoint, self._setpoint_time = MOTORS_OFF, None
 
     def request_arming(self, armed: bool) -> bool:
-        """Whether the request was granted. Disarming in flight locks."""
+        """Whether the request was granted. Disarming locks only while levelling out."""
         if armed == self.is_armed:
             return True
         if not armed:
-            self._enter("locked" if self.state in FLYING_STATES else "disarmed")
+            self._enter("locked" if self.state == "levelling" else "disarmed")
         elif self.state == "disarmed" and not self._tumbled:
             self._enter("ready")
         return armed == self.is_armed

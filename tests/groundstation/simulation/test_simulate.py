@@ -49,10 +49,10 @@ def test_a_missed_deadline_skips_a_step_and_tells_the_next():
     assert result.inputs[late].t - result.inputs[late - 1].t == pytest.approx(0.2)
 
 
-def test_the_failsafe_lands_a_loop_that_never_returns():
+def test_the_guard_lands_a_loop_that_never_returns():
     result = with_fault("stall")
     assert (result.outcome, result.cause.name) == ("aborted", "stall")
-    assert 0 < result.touchdown_speed < 1.5 and not result.firmware_locked
+    assert 0 < result.touchdown_speed < 0.8 and not result.firmware_locked
 
 
 def test_without_the_radio_the_firmware_drops_the_vehicle_and_locks():

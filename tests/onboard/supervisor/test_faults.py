@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import decode_pose
-from groundstation.simulation import flight as simulator
 from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
@@ -89,7 +88,7 @@ def test_steps_of_the_wall_clocks_have_no_effect(monkeypatch, sound):
 
     hours = itertools.count(0, 3600)
     monkeypatch.setattr(time, "time", lambda: next(hours))
-    monkeypatch.setattr(simulator, "decode_pose", decode_stepped)
+    monkeypatch.setattr("groundstation.simulation.link.decode_pose", decode_stepped)
     result = fly_with_faults()
     assert_landed(result, "completed")
     assert result.rmse_m < sound.rmse_m + 0.002
@@ -253,26 +252,6 @@ def test_a_lost_radio_ends_the_flight_in_bounded_time():
     assert result.outcome == "aborted"
     assert "radio_lost" in event_names(result)
     assert result.outputs[-1].t - result.outputs[mission_steps(result)[0]].t < 8
-
-
-@pytest.mark.parametrize(("height", "mass"), [(0.5, 1.2), (1.0, 1.0), (1.8, 0.8)])
-def test_the_failsafe_brings_a_stalled_flight_down(height, mass):
-    result = fly(
-        Hover((0.0, 0.0, height), 5.0),
-        clock="mission",
-        faults=(Fault("stall", at=1.0),),
-        plant=PlantSettings(mass_factor=mass),
-    )
-    assert result.world.grounded
-    assert 0 < result.touchdown_speed < 1.2
-
-
-def test_a_loop_that_comes_back_lands_or_stays_off():
-    soon = fly_with_faults(Fault("stall", at=1.0, duration=0.8))
-    assert_landed(soon, "aborted", "loop_stalled")
-    late = fly_with_faults(Fault("stall", at=1.0, duration=6.0))
-    assert (late.cause.name, late.outputs[-1].command.thrust) == ("failsafe_ran_out", 0)
-    assert late.outputs[-2].phase == "mission"
 
 
 numbers = st.floats(allow_nan=False, allow_infinity=False) | st.floats(-2, 2)

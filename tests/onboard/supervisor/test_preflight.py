@@ -65,8 +65,8 @@ def test_refusal(name, words, options):
 
 
 def use_link(monkeypatch, change):
-    def make(world):
-        link = SimulatedLink(world)
+    def make(*arguments):
+        link = SimulatedLink(*arguments)
         change(link)
         return link
 

@@ -23,7 +23,7 @@ WAY_UP = [
     Condition.AT_START,
     Condition.MISSION_FLOWN,
 ]
-COMING_DOWN = {State.EARLY_LANDING, State.BLIND_DESCENT, State.OFF}
+COMING_DOWN = {State.EARLY_LANDING, State.BLIND_DESCENT, State.GUARD_LANDING, State.OFF}
 # Random conditions alone would seldom leave the ground.
 histories = st.builds(
     lambda progress, rest: [{condition} for condition in WAY_UP[:progress]] + rest,
@@ -67,7 +67,7 @@ def test_no_sequence_of_conditions_undoes_a_reaction(history):
         if state is State.OFF:
             assert (supervisor.state, supervisor.outcome) == (State.OFF, outcome)
         if cause is not None and cause.name != Condition.LAND_REQUESTED:
-            assert supervisor.cause == cause
+            assert supervisor.cause == cause or Condition.GUARD_LOST in conditions
         if supervisor.cause is not None:
             assert supervisor.state in COMING_DOWN
             assert supervisor.outcome != "completed"

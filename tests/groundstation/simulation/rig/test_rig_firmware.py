@@ -104,12 +104,23 @@ def test_silence_levels_out_at_the_last_thrust_and_then_locks_for_good():
 
 @pytest.mark.parametrize(
     ("ending", "state"),
-    [(NOTIFY_STOP, "ready"), ("9d0100", "locked"), ("9d03", "locked"), ("6d03", "locked")],
-    ids=["notify stop", "disarm", "emergency stop", "legacy emergency stop"],
+    [(NOTIFY_STOP, "ready"), ("9d03", "locked"), ("6d03", "locked")],
+    ids=["notify stop", "emergency stop", "legacy emergency stop"],
 )
 def test_ways_to_end_a_flight(ending, state):
     bench = Bench().take_off()
     bench.send(ending)
+    assert bench.firmware.command == MOTORS_OFF
+    bench.run(6)
+    assert bench.state == state
+
+
+@pytest.mark.parametrize(("silence", "state"), [(0.1, "disarmed"), (0.7, "locked")])
+def test_disarming_in_flight_locks_only_while_levelling_out(silence, state):
+    bench = Bench("cf21-brushless")
+    bench.send("9d0101")
+    bench.take_off().run(silence)
+    bench.send("9d0100")
     assert bench.firmware.command == MOTORS_OFF
     bench.run(6)
     assert bench.state == state

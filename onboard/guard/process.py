@@ -1,0 +1,155 @@
+"""The guard's process: the radio, the poses and the pipes around a `Guard`.
+
+It has a session of its own, so nothing that is aimed at the controller's terminal or process group
+reaches it. It ends by itself once the motors are off and the firmware is shut down.
+"""
+
+import gc
+import os
+import select
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+
+import msgspec
+
+from firmware_bridge.messages import MOTORS_OFF, Command, Telemetry
+from firmware_bridge.poses import PoseReceiver
+from firmware_bridge.sender import Sender
+from onboard.guard.guard import PERIOD, Guard
+from onboard.guard.messages import GuardReport, GuardSettings, LineReader, Order
+from onboard.guard.requests import Requests
+from onboard.records import Request
+from onboard.scheduling import real_time_priority
+
+PRIORITY = 30  # above the controller's, which might spin
+HEARTBEAT = 0.25
+UNREAD_AFTER = 1.0  # then the controller is frozen, and the pipe's room is kept for the last report
+LISTEN_AGAIN_AFTER = 0.02
+
+_decode_order = msgspec.json.Decoder(Order).decode
+
+
+class GuardProcess:
+    """One thread follows the poses, one forwards orders, and the sender's calls cflib."""
+
+    def __init__(self, settings: GuardSettings, orders: int, reports: int, operator: int) -> None:
+        self._guard = Guard(settings)
+        self._turn = threading.Lock()  # at the guard, and at the reports
+        self._orders, self._reports = LineReader(orders), reports
+        self._heard = time.monotonic()
+        self._reported, self._reported_at = GuardReport(), 0.0
+        self._telemetry: deque[Telemetry] = deque(maxlen=20)
+        self._signals, self._operator = Requests(), Requests()
+        self._signals.catch_signals()
+        os.set_blocking(reports, False)
+        self._poses = PoseReceiver(settings.endpoint, settings.body)
+        self._sender = Sender(
+            settings.uri,
+            estimator=settings.estimator,
+            emergency_stop_watchdog=settings.emergency_stop_watchdog,
+            on_telemetry=self._telemetry.append,
+        )
+        threading.Thread(target=self._forward, name="orders", daemon=True).start()
+        if operator >= 0:
+            threading.Thread(target=self._listen, args=[operator], daemon=True).start()
+
+    def run(self) -> None:
+        guard, sender, announced = self._guard, self._sender, False
+        try:
+            while not guard.over:
+                frames, _ = self._poses.collect(time.monotonic() + PERIOD, sender.offer_pose)
+                with self._turn:
+                    self._take_orders()  # after a pause of this process, they may be waiting
+                    guard.request(self._request)
+                    self._send(guard.update(time.monotonic(), frames, sender.telemetry))
+                    self._report()
+                if guard.takeover and not guard.over and not announced:
+                    announced = True
+                    _announce(guard.takeover.cause)
+        finally:
+            sender.close()
+
+    @property
+    def _request(self) -> Request | None:
+        """Counted apart, so that one SIGINT to both processes is one request."""
+        requests = (self._signals.pending, self._operator.pending)
+        return "stop" if "stop" in requests else requests[0] or requests[1]
+
+    def _forward(self) -> None:
+        while not self._orders.ended:
+            select.select([self._orders.descriptor], [], [])
+            with self._turn:
+                self._take_orders()
+
+    def _take_orders(self) -> None:
+        guard = self._guard
+        for line in self._orders.read():
+            now = self._heard = time.monotonic()
+            try:
+                order = _decode_order(line)
+            except ValueError:  # JSON has no NaN
+                guard.take_over(now, "bad_command", "the controller's command is not finite")
+            else:
+                self._send(guard.obey(now, order), order.arm)
+        if self._orders.ended:
+            guard.take_over(time.monotonic(), "loop_stalled", "the controller has gone")
+
+    def _send(self, command: Command | None, arm: bool = False) -> None:
+        if self._guard.over:
+            self._sender.send(MOTORS_OFF)
+        elif command:
+            self._sender.send(command, arm)
+
+    def _listen(self, pipe: int) -> None:
+        while True:
+            if byte := os.read(pipe, 1):
+                self._operator.hear(byte[0])
+            else:  # the service is gone, and with it the operator's `stop`
+                self._operator.land()
+                time.sleep(LISTEN_AGAIN_AFTER)  # its successor may open the pipe
+
+    def _report(self) -> None:
+        guard, sender, now = self._guard, self._sender, time.monotonic()
+        report = GuardReport(
+            vehicle=sender.vehicle,
+            link_error=sender.link_error(),
+            request=self._request,
+            takeover=guard.takeover,
+            over=guard.over,
+        )
+        due = self._telemetry or report != self._reported or now > self._reported_at + HEARTBEAT
+        unread = self._reported.takeover and now - self._heard > UNREAD_AFTER
+        if guard.over or (due and not unread):
+            self._reported, self._reported_at = report, now
+            samples = tuple(self._telemetry.popleft() for _ in range(len(self._telemetry)))
+            line = msgspec.json.encode(msgspec.structs.replace(report, telemetry=samples))
+            with suppress(BlockingIOError, BrokenPipeError):
+                os.write(self._reports, line + b"\n")
+
+
+def _announce(cause: str) -> None:
+    """From a thread, since a terminal can block or vanish."""
+
+    def tell() -> None:
+        line = f"the guard lands: {cause}; `kill -INT {os.getpid()}`, twice, stops the motors\n"
+        with suppress(OSError):
+            os.write(2, line.encode())
+
+    threading.Thread(target=tell, daemon=True).start()
+
+
+def main(settings: str, *descriptors: str) -> None:
+    """The flight lock is among the open files, and is held until this process ends."""
+    gc.freeze()  # a collection then has next to nothing to look through
+    with real_time_priority(PRIORITY):
+        orders, reports, operator = map(int, descriptors)
+        decoded = msgspec.json.decode(settings, type=GuardSettings)
+        GuardProcess(decoded, orders, reports, operator).run()
+        os._exit(0)  # a wedged cflib leaves threads that would never be joined
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

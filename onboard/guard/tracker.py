@@ -1,0 +1,183 @@
+"""The guard's own estimate, from the poses and the commands that it has sent."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from firmware_bridge.messages import Command, PoseFrame
+from models.arrays import Vector3
+from models.attitude import tilt_and_heading, tilt_of
+from models.vehicle import GRAVITY
+from onboard.control.pose import Pose
+from onboard.flight.ground import LIFTED
+from onboard.guard.messages import GuardSettings
+from onboard.supervisor.clock import PublisherClock
+from onboard.supervisor.pose_screen import (
+    NEIGHBOURS,
+    Motion,
+    PoseScreen,
+    TakeoffPose,
+    turn_between,
+    unit_quaternion,
+)
+
+RESTING_POSES = 40
+BANDWIDTH = 14.0  # rad/s
+WIND_LAG = 0.6
+LONGEST_STEP = 0.02
+COAST_AFTER = 0.3  # without poses, the filter trails the clock by this
+FREE_FALL: Vector3 = (0.0, 0.0, -GRAVITY)
+
+
+@dataclass(slots=True)
+class Axis:
+    """v' = push + d − drag·v, where `push` lags what the commands ask for, gravity included.
+
+    d is all that the model lacks: wind, a wrong thrust scale, the drift of the firmware's tilt
+    filter, the floor. `wind` is its recent mean.
+    """
+
+    lag: float
+    drag: float
+    position: float
+    velocity: float = 0.0
+    push: float = 0.0
+    d: float = 0.0
+    wind: float = 0.0
+
+    @property
+    def settling_velocity(self) -> float:
+        """What the velocity comes to while the acceleration dies away with the lag."""
+        return self.velocity + self.lag * (self.push + self.d - self.drag * self.velocity)
+
+    def advance(self, dt: float, asked: float) -> None:
+        self.push += (asked - self.push) * dt / (self.lag + dt / 2)
+        gained = dt * (self.push + self.d - self.drag * self.velocity)
+        self.position += dt * (self.velocity + gained / 2)
+        self.velocity += gained
+
+
+class Tracker:
+    """A critically damped α-β-γ filter on each axis, behind the controller's screen of poses."""
+
+    def __init__(
+        self, settings: GuardSettings, clock: PublisherClock, rest: Sequence[Pose]
+    ) -> None:
+        """`rest` holds the last poses of the standing vehicle."""
+        takeoff, vehicle = _takeoff_pose(rest), settings.vehicle
+        x, y, self.floor = takeoff.position
+        self.screen = PoseScreen(clock, settings.latency, takeoff, rest[-1].t)
+        self._vehicle = vehicle
+        self._axes = (
+            Axis(vehicle.attitude_lag, vehicle.drag_horizontal, x),
+            Axis(vehicle.attitude_lag, vehicle.drag_horizontal, y),
+            Axis(vehicle.thrust_lag, vehicle.drag_vertical, self.floor, 0.0, -GRAVITY, GRAVITY),
+        )
+        self._t = self._corrected = rest[-1].t
+        self._unbroken = len(rest)  # poses since the last gap
+        self._lifted_at = math.inf
+        self._asked = deque([(-math.inf, FREE_FALL)])  # from when, and which acceleration
+
+    @property
+    def heading(self) -> float:
+        return tilt_and_heading(self.screen.quaternion)[2]
+
+    def note(self, t: float, command: Command) -> None:
+        """`command` was sent at `t`."""
+        vehicle = self._vehicle
+        x, y = (
+            vehicle.attitude_gain * s for s in tilt_of(command.roll, command.pitch, self.heading)
+        )
+        lift = vehicle.thrust_scale * command.thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
+        self._asked.append((t + vehicle.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
+
+    def observe(self, now: float, frames: Sequence[PoseFrame]) -> None:
+        for pose in self.screen.sift(frames, motion_of(self._t, self._axes))[0]:
+            if pose.t > self._t:
+                self._advance(self._axes, pose.t)
+                self._t = pose.t
+                self._correct(pose)
+        if now - self._t > COAST_AFTER:
+            for axis in self._axes:
+                axis.d = axis.wind
+            self._advance(self._axes, now - COAST_AFTER)
+            self._t = now - COAST_AFTER
+        while len(self._asked) > 1 and self._asked[1][0] <= self._t:
+            self._asked.popleft()
+
+    def predict(self, t: float) -> list[Axis]:
+        axes = [copy.copy(axis) for axis in self._axes]
+        for axis in axes:
+            axis.d = axis.wind
+        self._advance(axes, t)
+        return axes
+
+    def _advance(self, axes: Sequence[Axis], until: float) -> None:
+        t, asked, index = self._t, self._asked, 0
+        while t < until:
+            while index + 1 < len(asked) and asked[index + 1][0] <= t:
+                index += 1
+            change = asked[index + 1][0] if index + 1 < len(asked) else until
+            end = min(t + LONGEST_STEP, change, until)
+            for axis, acceleration in zip(axes, asked[index][1], strict=True):
+                axis.advance(end - t, acceleration)
+            t = end
+
+    def _correct(self, pose: Pose) -> None:
+        """With θ = exp(−bandwidth·dt): α = 1 − θ³, β = 1.5(1 − θ)²(1 + θ), γ = (1 − θ)³.
+
+        After a gap the position and the velocity start afresh, as the line through the n poses
+        since, for as long as that has the higher gains.
+        """
+        dt, self._corrected = max(pose.t - self._corrected, 1e-3), pose.t
+        n = self._unbroken = 1 if dt > NEIGHBOURS else self._unbroken + 1
+        keep = math.exp(-BANDWIDTH * dt)
+        alpha, beta, gamma = 1 - keep**3, 1.5 * (1 - keep) ** 2 * (1 + keep), (1 - keep) ** 3
+        if (line := 2 * (2 * n - 1) / (n * (n + 1))) > alpha:
+            alpha, beta, gamma = line, 6 / (n * (n + 1)) * (n > 1), 0.0
+        if pose.position[2] > self.floor + LIFTED:
+            self._lifted_at = min(self._lifted_at, pose.t)
+        # What the floor carried is no part of the mean.
+        memory = min(max(pose.t - self._lifted_at, 0.0), WIND_LAG)
+        share = 0.0 if n == 1 else dt / (dt + memory)
+        for axis, measured in zip(self._axes, pose.position, strict=True):
+            innovation = measured - axis.position
+            axis.position += alpha * innovation
+            axis.velocity += beta * innovation / dt
+            axis.d += gamma * innovation / dt**2
+            axis.wind += share * (axis.d - axis.wind)
+
+
+def motion_of(t: float, axes: Sequence[Axis]) -> Motion:
+    x, y, z = axes
+    return Motion(t, (x.position, y.position, z.position), (x.velocity, y.velocity, z.velocity))
+
+
+class RestingPoses:
+    """The last poses before the motors start."""
+
+    def __init__(self, latency: float) -> None:
+        self.clock = PublisherClock()
+        self.poses: deque[Pose] = deque(maxlen=RESTING_POSES)
+        self._latency = latency
+
+    def observe(self, frames: Sequence[PoseFrame]) -> None:
+        for frame in frames:
+            sent, quaternion = self.clock.time_of(frame), unit_quaternion(frame)
+            if sent is not None and frame.position and quaternion:
+                self.poses.append(Pose(sent - self._latency, frame.position, quaternion))
+
+
+def _takeoff_pose(rest: Sequence[Pose]) -> TakeoffPose:
+    """By medians, so that a stray pose does not count."""
+    positions, orientations = [pose.position for pose in rest], [pose.quaternion for pose in rest]
+    x, y, z = map(median, zip(*positions, strict=True))
+    orientation = min(
+        orientations[::5], key=lambda one: sum(turn_between(one, other) for other in orientations)
+    )
+    different = len(set(positions))
+    exact = different == len(set(orientations)) == 1
+    return TakeoffPose((x, y, z), orientation, different > 0.8 * len(rest), exact)
