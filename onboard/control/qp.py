@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from models.arrays import Array
 from models.dynamics import INPUTS
 from onboard.control.diagnostics import SolverStatus
+from onboard.control.interrupts import solve_uninterrupted
 from onboard.control.limits import INPUT_ROWS, LOWER, STATE_LIMITS, UPPER
 
 UNBOUNDED = 1e20
@@ -145,8 +146,7 @@ class QpSolver:
         )
 
     def _run(self) -> tuple[SolverStatus, int, Array]:
-        self._warm_start()
-        result = self._osqp.solve(raise_error=False)
+        result = solve_uninterrupted(self._osqp, self._warm_start)
         code = result.info.status_val
         capped = code == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
         usable = code in _SOLVED or capped
