@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from firmware_bridge.crazyflie import Connection, connect
 from firmware_bridge.crazyflie_kalman import PositionFeed, first_pose, start_kalman_filter
@@ -21,7 +22,7 @@ OWN_PERIOD = 0.05  # of the zeros that the sender repeats by itself
 ZEROS_AFTER_THRUST = 3.0
 ARMING_INTERVAL = 0.5
 BLOCKED_TIMEOUT = 2.0
-CLOSE_MARGIN = 2.0
+CLOSE_MARGIN = 10.0  # for putting the parameters back over a slow link
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Sender:
     ) -> None:
         self.vehicle: VehicleInfo | None = None  # set once the link is up and configured
         self.telemetry: Telemetry | None = None  # the latest
+        self.progress = ""  # of a slow connection
         self._uri = uri
         self._estimator = estimator
         self._feeds_watchdog = emergency_stop_watchdog
@@ -95,7 +97,7 @@ class Sender:
     def _run(self) -> None:
         connection = None
         try:
-            connection = connect(self._uri, self._pulse)
+            connection = connect(self._uri, self._pulse, partial(setattr, self, "progress"))
             pose = first_pose(connection, self._feed) if self._feed else ()
             vehicle = prepare(connection, self._estimator, self._on_telemetry)
             connection.send_command(MOTORS_OFF)  # opens the firmware's thrust lock

@@ -3,10 +3,11 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import median
 from typing import Self
 
+from firmware_bridge.messages import Telemetry
 from firmware_bridge.poses import PoseReceiver
 from onboard.config import Config
 from onboard.guard.handle import GuardHandle
@@ -30,22 +31,29 @@ class Links:
         self._requests = requests
         self._durations = deque([0.0], maxlen=5)
         self._step_started = 0.0
+        self._first_telemetry: list[Telemetry] = []
         self.poses = PoseReceiver(config.mocap.endpoint, config.mocap.body)
 
+    def wait_until_up(self, on_progress: Callable[[str], None]) -> None:
+        """Or until a link has failed, or the operator has had enough."""
+        guard, told = self._guard, ""
+        while self.poses.resolving or not (guard.report.vehicle or guard.report.link_error):
+            if self._requests.pending or guard.error:
+                break
+            self.poses.collect(time.monotonic() + CONNECT_POLL)
+            self._first_telemetry = guard.receive()[-1:] or self._first_telemetry
+            if guard.report.progress != told:
+                on_progress(told := guard.report.progress)
+
     def inputs(self) -> Iterator[StepInput]:
-        """One input a period, from when the link is up or has failed.
+        """One input a period.
 
         Its `t` is when the command should leave, going by the last steps' durations. So the
         controller plans for that moment, and a slow machine adds no delay that the model lacks.
         A deadline is missed when a step has not ended by the time that the next is due.
         """
         poses, guard, period = self.poses, self._guard, self._period
-        samples = guard.receive()
-        while not (guard.report.vehicle or guard.report.link_error or guard.error):
-            if self._requests.pending:
-                break
-            poses.collect(time.monotonic() + CONNECT_POLL)
-            samples = (samples + guard.receive())[-1:]
+        samples = self._first_telemetry
         vehicle, missed = guard.report.vehicle, False
         due, t = time.monotonic(), -math.inf
         while True:
@@ -66,6 +74,7 @@ class Links:
                 earlier_telemetry=tuple(samples[:-1]),
                 vehicle=vehicle,
                 link_error=guard.report.link_error,
+                name_problem=poses.name_problem,
                 request=self._requests.pending,
                 missed_deadline=missed,
                 takeover=guard.report.takeover,

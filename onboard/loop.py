@@ -26,6 +26,7 @@ PRIORITY = 20
 
 # Gets each step's output, its input and how long it took. It runs in the loop, so it must be quick.
 OnStep = Callable[[StepOutput, StepInput, float], None]
+OnProgress = Callable[[str], None]  # gets a line now and then, while a slow link connects
 
 
 @dataclass
@@ -62,21 +63,26 @@ def fly(
     log_path: Path | None,
     requests: Requests,
     on_step: OnStep | None = None,
+    on_progress: OnProgress = lambda _: None,
     holder: str | None = None,
 ) -> FlightResult:
     """Connect, check, fly, land and shut down. It raises only before the motors can spin.
 
     `holder` is the name under which it takes the flight lock.
     """
-    return _guarded(Flight(setup), setup, log_path, requests, on_step, holder)
+    return _guarded(Flight(setup), setup, log_path, requests, on_step, on_progress, holder)
 
 
 def check(
-    setup: FlightSetup, hand_tilt: bool, requests: Requests, on_step: OnStep | None = None
+    setup: FlightSetup,
+    hand_tilt: bool,
+    requests: Requests,
+    on_step: OnStep | None = None,
+    on_progress: OnProgress = lambda _: None,
 ) -> FlightResult:
     """The pre-flight checks alone. The vehicle is never armed."""
     flight = Flight(setup, check_only=True, hand_tilt=hand_tilt)
-    return _guarded(flight, setup, None, requests, on_step, None)
+    return _guarded(flight, setup, None, requests, on_step, on_progress, None)
 
 
 def _guarded(
@@ -85,6 +91,7 @@ def _guarded(
     log_path: Path | None,
     requests: Requests,
     on_step: OnStep | None,
+    on_progress: OnProgress,
     holder: str | None,
 ) -> FlightResult:
     """Only the guard keeps the flight lock, so that a frozen controller does not hold the radio."""
@@ -99,6 +106,7 @@ def _guarded(
             no_garbage_collection(),
             Links(setup.config, guard, requests) as links,
         ):
+            links.wait_until_up(on_progress)
             _run(flight, links, log, on_step, result)
     finally:
         result.log_loss = log.close() if log else None

@@ -29,7 +29,7 @@ def check(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration
+    from onboard.cli.terminal import conclude, narration, show_progress
     from onboard.flight_lock import exclusive_use
     from onboard.guard.requests import requests_from_signals
     from onboard.timing import time_controller
@@ -42,7 +42,7 @@ def check(
         timing = time_controller(setup.config, setup.model, controller)
     with narration() as on_step:
         if timing.fits:
-            result = loop.check(setup, tilt, requests_from_signals(), on_step)
+            result = loop.check(setup, tilt, requests_from_signals(), on_step, show_progress)
         else:
             result = loop.FlightResult("refused", timing.cause, timing.cure)
 

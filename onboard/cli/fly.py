@@ -28,12 +28,12 @@ def fly(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration
+    from onboard.cli.terminal import conclude, narration, show_progress
     from onboard.guard.requests import requests_from_signals
 
     setup = load_setup(config, mission, model, controller)
     with narration() as on_step:
-        result = loop.fly(setup, log, requests_from_signals(), on_step)
+        result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
 
     figures: dict[str, Any] = {
         "rmse_m": result.rmse_m,

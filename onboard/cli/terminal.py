@@ -49,6 +49,11 @@ def narration() -> Iterator[OnStep]:
         thread.join(FLUSH_TIMEOUT)
 
 
+def show_progress(line: str) -> None:
+    with suppress(OSError):
+        stderr.print(line)
+
+
 def conclude(result: FlightResult, figures: dict[str, Any], lines: list[str], json: bool) -> None:
     """Print `figures` or `lines` with the outcome, and exit with 1 unless it is "completed"."""
     with suppress(OSError):  # the terminal has hung up

@@ -66,6 +66,7 @@ class GuardReport(Struct, frozen=True, omit_defaults=True):
     """How things stand. Only `telemetry` is news, and is not repeated."""
 
     telemetry: tuple[Telemetry, ...] = ()
+    progress: str = ""  # of a slow connection
     vehicle: VehicleInfo | None = None  # once the link is up and configured
     link_error: str | None = None
     request: Request | None = None

@@ -114,7 +114,8 @@ class GuardProcess:
     def _report(self) -> None:
         guard, sender, now = self._guard, self._sender, time.monotonic()
         report = GuardReport(
-            vehicle=sender.vehicle,
+            progress=sender.progress,
+            vehicle=None if self._poses.resolving else sender.vehicle,
             link_error=sender.link_error(),
             request=self._request,
             takeover=guard.takeover,

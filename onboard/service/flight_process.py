@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Mission
-from onboard.records import StepInput, StepOutput
+from onboard.records import Event, StepInput, StepOutput
 from onboard.service.flight_order import FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
 
@@ -57,7 +58,9 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
         return Ending("refused", str(error), bad_input=True)
     try:
         log = Path(os.fsdecode(order.log_path))
-        result = loop.fly(setup, log, requests, reporter.on_step, "the service's flight")
+        result = loop.fly(
+            setup, log, requests, reporter.on_step, reporter.on_progress, "the service's flight"
+        )
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))
     return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=result.log_loss)
@@ -75,6 +78,11 @@ class _Reporter:
         with suppress(OSError):
             content = msgspec.msgpack.encode(report, enc_hook=float)  # for numpy's scalars
             self._channel.send(content, socket.MSG_DONTWAIT)
+
+    def on_progress(self, line: str) -> None:
+        signal.alarm(FIRST_STEP_WITHIN_S)
+        cause = line.removeprefix("connecting: ")
+        self.send(Report(events=(Event(time.monotonic(), "connecting", cause),)))
 
     def on_step(self, output: StepOutput, step: StepInput, seconds: float) -> None:
         signal.alarm(NEXT_STEP_WITHIN_S)

@@ -41,7 +41,7 @@ FAULTS = {
 }
 
 
-def fly(setup, log, requests, narrate, plain_fly=loop.fly):
+def fly(setup, log, requests, narrate, *more, plain_fly=loop.fly):
     pending = [FAULTS[FAULT]]
 
     def on_step(output, step, seconds):
@@ -50,7 +50,7 @@ def fly(setup, log, requests, narrate, plain_fly=loop.fly):
         if (output.mission_time or 0) > 2 and pending:
             pending.pop()()
 
-    return plain_fly(setup, log, requests, on_step)
+    return plain_fly(setup, log, requests, on_step, *more)
 
 
 loop.fly = fly

@@ -1,6 +1,8 @@
 """What `fly` and `check` refuse, and how they say so."""
 
 import json
+import signal
+import time
 
 import msgpack
 import pytest
@@ -13,7 +15,7 @@ from onboard.cli.check import check
 from onboard.config.loading import load_config
 from onboard.flight_lock import exclusive_use
 from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
-from tests.realtime import Lab, wait_for
+from tests.realtime import Lab, children_of, has_ended, wait_for
 
 
 @pytest.fixture
@@ -64,3 +66,15 @@ def test_poses_of_a_newer_version_are_refused_by_name(lab):
     vehicle.close()
     assert "version 2" in program.result(status=1)["cause"]
     assert {counts for _, counts in vehicle.thrusts()} == {0}
+
+
+@pytest.mark.realtime
+def test_a_slow_connection_shows_its_progress_and_ctrl_c_ends_it(lab):
+    vehicle = CrazyflieOnPort(ignore=lambda _: time.sleep(0.2))
+    flight = lab.start_flight(lab.hover(1), config=lab.config_with(lab.uri, vehicle.uri))
+    flight.wait_to_say("connecting: ")
+    (guard,) = children_of(flight.process.pid)
+    flight.signal(signal.SIGINT)
+    assert flight.result(status=1, timeout=10)["outcome"] == "refused"
+    assert has_ended(guard)
+    vehicle.close()
