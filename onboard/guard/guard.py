@@ -7,13 +7,14 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from firmware_bridge.units import MAX_THRUST
-from onboard.guard.landing import Landing
+from onboard.guard.landing import Landing, could_stop_inside
 from onboard.guard.messages import GuardSettings, Order
 from onboard.guard.tracker import RestingPoses, Tracker, motion_of
 from onboard.records import Request, Takeover, TakeoverReason
 from onboard.supervisor.pose_screen import TUMBLE, uprightness
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
+LATE_PERIODS, LEAST_LATE = 1.5, 0.1  # it waits no longer if it could not then stop at the walls
 PERIOD = 0.025  # of the guard's own commands
 ABSURD_ANGLE, ABSURD_YAW_RATE = math.radians(45), math.tau
 RESTING_POSES_WITHIN = 1.0
@@ -67,8 +68,10 @@ class Guard:
             self._rest.observe(frames)
             return None
         tracker.observe(now, frames)
-        if now - self._ordered_at >= STALE_AFTER:
-            self.take_over(now, "loop_stalled", f"no command came for {STALE_AFTER:g} s")
+        if not self.takeover and self._has_waited_enough(now, tracker):
+            self.take_over(
+                now, "loop_stalled", f"no command came for {now - self._ordered_at:.2f} s"
+            )
         if not (self.takeover and self._landing):
             return None
         command = self._landing.command(now)
@@ -100,6 +103,13 @@ class Guard:
     def stop(self) -> None:
         self.over = True
         self.takeover = self.takeover and replace(self.takeover, command=MOTORS_OFF)
+
+    def _has_waited_enough(self, now: float, tracker: Tracker) -> bool:
+        waited, settings = now - self._ordered_at, self._settings
+        if waited < max(LATE_PERIODS * settings.control_period, LEAST_LATE):
+            return False
+        when_stale = tracker.predict(self._ordered_at + STALE_AFTER)
+        return waited >= STALE_AFTER or not could_stop_inside(motion_of(now, when_stale), settings)
 
     def _start_tracking(self, now: float) -> None:
         rest = self._rest

@@ -23,7 +23,8 @@ BLIND_SINK = 0.85
 BLIND_ACCELERATION, BLIND_DEPTH = 0.8, 2.0
 
 VELOCITY_GAINS = (4.0, 4.0, 4.0)  # 1/s
-MAX_TILT = math.sin(math.radians(35))
+MAX_TILT, MAX_COMMANDED_TILT = math.sin(math.radians(33)), math.sin(math.radians(40))
+BRAKING, REACTION_TIME = 4.0, 0.25  # what that comes to, in m/s² and s
 LIFT_RANGE = (0.5, 1.3)  # of what hovering takes
 CONTACT, CONTACT_LIFT = 0.02, 0.9  # so that ground effect does not lift it off again
 UNLOADED = 0.75
@@ -48,6 +49,14 @@ def way_down(
         if may_wait and not settled and height > SKIMMING:
             sink = min(sink, RETURN_GAIN * (height - WAITING_HEIGHT))
     return level.real, level.imag, -sink
+
+
+def could_stop_inside(motion: Motion, settings: GuardSettings) -> bool:
+    """Whether p + v·(reaction time + |v| / 2a) is within the walls and under the ceiling."""
+    time = REACTION_TIME + math.hypot(*motion.velocity) / (2 * BRAKING)
+    x, y, z = (p + time * v for p, v in zip(motion.position, motion.velocity, strict=True))
+    low, high = settings.arena_min, settings.arena_max
+    return low[0] <= x <= high[0] and low[1] <= y <= high[1] and z <= high[2]
 
 
 def _inward(position: float, low: float, high: float) -> float:
@@ -92,7 +101,7 @@ class Landing:
         if down or now > self._down_by or not (lift > 0 and math.isfinite(x + y + z)):
             return MOTORS_OFF
         tilt = complex(x, y) / (GRAVITY * vehicle.attitude_gain)
-        tilt /= max(1.0, abs(tilt) / MAX_TILT)
+        tilt /= max(1.0, abs(tilt) / min(MAX_TILT / vehicle.attitude_gain, MAX_COMMANDED_TILT))
         upright = math.sqrt(1 - abs(vehicle.attitude_gain * tilt) ** 2)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, tracker.heading)
         return Command(roll, pitch, 0.0, min(lift / upright / vehicle.thrust_scale, MAX_THRUST))

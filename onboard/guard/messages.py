@@ -27,6 +27,7 @@ class GuardSettings(Struct, frozen=True):
     body: str
     latency: float
     pose_timeout: float
+    control_period: float
     arena_min: Vector3
     arena_max: Vector3
     vehicle: Vehicle
@@ -41,6 +42,7 @@ class GuardSettings(Struct, frozen=True):
             config.mocap.body,
             config.mocap.latency_s,
             config.safety.pose_timeout_s,
+            1 / config.mpc.rate_hz,
             config.arena.min,
             config.arena.max,
             vehicle,

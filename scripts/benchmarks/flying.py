@@ -25,7 +25,7 @@ from onboard.missions.spec import FigureEight
 from onboard.records import StepInput
 from onboard.scheduling import no_garbage_collection, real_time_priority
 from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, timed
-from tests.realtime import Lab
+from tests.realtime import Lab, children_of
 
 SHARE_OF_CORE = 0.1
 SLICE = 0.002  # s; in a shorter one, the signals would cost the process a fifth of its share
@@ -44,8 +44,12 @@ def rate50(bench: Bench) -> Iterator[Row]:
 
 def process(bench: Bench) -> Iterator[Row]:
     flight = _fly_the_rig(bench, 10, LAP_SECONDS / 2)
-    peak, ready = flight["peak_mb"], flight["ready_seconds"]
-    yield Row("`fly`, peak resident memory", f"{peak:.0f} MB")
+    (controller, guard), ready = flight["peaks_mb"], flight["ready_seconds"]
+    yield Row(
+        "`fly` and its guard, peak resident memory",
+        f"{controller + guard:.0f} MB",
+        f"the guard: {guard:.0f} MB; shared libraries count twice",
+    )
     yield Row("`fly`, from launch to its first step", f"{ready:.2f} s")
 
 
@@ -93,24 +97,25 @@ def _fly_the_rig(
         lab.start_rig("--scenario", "fans", "--seed", SEED)
         launched = time.monotonic()
         program = lab.start_flight(mission, "--model", folder / "room.model")
-        peak_mb = _watch(program.process, throttle)
+        peaks_mb = _watch(program.process, throttle)
         result = program.result()
     first_step = read_log(folder / "flight.mcap").steps[0].input.t
-    return {**result, "peak_mb": peak_mb, "ready_seconds": first_step - launched}
+    return {**result, "peaks_mb": peaks_mb, "ready_seconds": first_step - launched}
 
 
-def _watch(process: Popen[bytes], throttle: bool) -> float:
-    """Wait for `process`, and return its peak memory.
+def _watch(process: Popen[bytes], throttle: bool) -> list[float]:
+    """Wait for `process`, and return its peak memory and its guard's.
 
     Throttled, it is stopped for nine times as long as it was just let run, whether or not it used
     that time. So it cannot save up, as it could under a quota, and runs like a slower machine.
     """
-    peak_mb = 0.0
+    peaks_mb: dict[int, float] = {}
     with real_time_priority(PRIORITY + 1):
         while process.poll() is None:
-            with suppress(KeyError):  # it has just ended
-                peak_mb = memory_mb("VmHWM", process.pid)
             if not throttle:
+                with suppress(KeyError, OSError):  # it has just ended
+                    for pid in (process.pid, *children_of(process.pid)):
+                        peaks_mb[pid] = memory_mb("VmHWM", pid)
                 time.sleep(0.1)
                 continue
             resumed = time.monotonic()
@@ -118,7 +123,7 @@ def _watch(process: Popen[bytes], throttle: bool) -> float:
             time.sleep(SLICE)
             os.kill(process.pid, signal.SIGSTOP)
             time.sleep((time.monotonic() - resumed) * (1 / SHARE_OF_CORE - 1))
-    return peak_mb
+    return list(peaks_mb.values())
 
 
 def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:

@@ -7,6 +7,7 @@ import sys
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from groundstation.simulation.named import FANS_WIND
@@ -77,6 +78,19 @@ def test_it_takes_over_before_the_firmware_would_level_out():
     assert guard.update(1.4, [standing(1.4)], None).thrust > 0
     assert guard.update(1.42, [], Telemetry(1.42, 3.8, tumbled=True)) == MOTORS_OFF
     assert guard.over
+
+
+@pytest.mark.parametrize(("distance", "waits"), [(2.5, True), (1.2, False)])
+def test_it_does_not_wait_for_a_late_command_if_a_wall_is_near(distance, waits):
+    """The vehicle gathers 2 m/s toward a wall, which is `distance` away at the last command."""
+    guard = Guard(replace(SETTINGS, arena_max=(2.0 + distance, 2.0, 2.0)))
+    for index in range(321):
+        t, moving = index / 100, max(index / 100 - 1, 0)
+        frame = replace(standing(t), position=(moving**2 / 2, 0.0, moving / 4))
+        guard.update(t, [frame], None)
+        if 40 < index <= 300 and index % 10 == 0:
+            guard.obey(t, Order(HOVERING))
+    assert (guard.takeover is None) == waits
 
 
 def test_it_never_starts_motors_and_without_poses_lets_nobody_else():

@@ -146,6 +146,14 @@ def guard_that_gets(number, words):
     return case
 
 
+def a_brushless_that_tumbles_is_disarmed_at_once(folder):
+    with Lab(folder, "cf21-brushless") as lab:
+        rig = lab.start_rig(scenario='[[faults]]\nkind = "motor"\nat = 4.5')
+        assert "tumbled" in event_names(lab.start_flight(lab.hover(60, 1.5)).result(status=1))
+        ended = assert_log_is_closed(lab).steps[-1].input.t
+        assert {s["firmware"] for s in rig.truth() if s["t"] > ended + 0.3} == {"disarmed"}
+
+
 def service_whose_flight_gets(number):
     def case(folder):
         with ServiceLab(folder) as lab:
@@ -188,6 +196,7 @@ CASES = [
     fault_in_the_loop("raise", "ZeroDivisionError"),
     fault_in_the_loop("nan", "not finite"),
     two_sigints_stop_the_motors_while_the_interpreter_hangs,
+    a_brushless_that_tumbles_is_disarmed_at_once,
     guard_that_gets(signal.SIGKILL, "died with signal 9"),
     guard_that_gets(signal.SIGSTOP, "hung"),
 ]
