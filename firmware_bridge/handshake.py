@@ -1,4 +1,4 @@
-"""Following cflib's handshake, which asks some 1,500 questions of a Crazyflie that is new to it."""
+"""Following cflib's handshake, which asks one question for each variable of the firmware."""
 
 import struct
 import time

@@ -94,8 +94,8 @@ class PoseReceiver:
 
     @property
     def name_problem(self) -> str | None:
-        """Why the publisher's name has no address."""
-        return self._host.problem if self._host else None
+        """Why the publisher's name has no address, once that is known."""
+        return self._host.problem if self._host and not self.resolving else None
 
     def collect(
         self, until: float, on_frame: Callable[[PoseFrame], None] = lambda _: None

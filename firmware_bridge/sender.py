@@ -49,6 +49,7 @@ class Sender:
         self.vehicle: VehicleInfo | None = None  # set once the link is up and configured
         self.telemetry: Telemetry | None = None  # the latest
         self.progress = ""  # of a slow connection
+        self.left_changed: tuple[str, ...] = ()  # parameters that could not be put back at the end
         self._uri = uri
         self._estimator = estimator
         self._feeds_watchdog = emergency_stop_watchdog
@@ -114,6 +115,7 @@ class Sender:
         finally:
             if connection:
                 connection.close()
+                self.left_changed = tuple(connection.parameters.originals)
 
     def _pulse(self) -> None:
         self._thread_silence.interrupt()

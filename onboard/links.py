@@ -38,7 +38,7 @@ class Links:
         """Or until a link has failed, or the operator has had enough."""
         guard, told = self._guard, ""
         while self.poses.resolving or not (guard.report.vehicle or guard.report.link_error):
-            if self._requests.pending or guard.error:
+            if self._requests.pending or guard.error or self.poses.name_problem:
                 break
             self.poses.collect(time.monotonic() + CONNECT_POLL)
             self._first_telemetry = guard.receive()[-1:] or self._first_telemetry

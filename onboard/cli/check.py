@@ -29,15 +29,17 @@ def check(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration, show_progress
+    from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.flight_lock import exclusive_use
     from onboard.guard.requests import requests_from_signals
+    from onboard.host_check import priority_warnings, wifi_warnings
     from onboard.timing import time_controller
 
     setup = load_setup(config, mission, model, controller)
     uri = setup.config.link.uri
     if tilt is None:
         tilt = os.isatty(0) and not uri.startswith("udp://")
+    show_warnings(warnings := priority_warnings(loop.PRIORITY) + wifi_warnings())
     with exclusive_use(uri):  # the timing would disturb a flight
         timing = time_controller(setup.config, setup.model, controller)
     with narration() as on_step:
@@ -50,5 +52,9 @@ def check(
     lines = [f"Ready to fly. The controller leaves {timing.share_left:.0%} of its period."]
     if not tilt:
         lines.append("The rigid body's axes were not checked: use --tilt before a first flight.")
-    figures = {"axes_checked": tilt and passed, "share_left": timing.share_left}
+    figures = {
+        "axes_checked": tilt and passed,
+        "share_left": timing.share_left,
+        "warnings": warnings,
+    }
     conclude(result, figures, lines if passed else [], json)

@@ -28,10 +28,12 @@ def fly(
     """
     from onboard import loop
     from onboard.cli.setup_files import load_setup
-    from onboard.cli.terminal import conclude, narration, show_progress
+    from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.guard.requests import requests_from_signals
+    from onboard.host_check import priority_warnings
 
     setup = load_setup(config, mission, model, controller)
+    show_warnings(warnings := priority_warnings(loop.PRIORITY))
     with narration() as on_step:
         result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
 
@@ -39,6 +41,7 @@ def fly(
         "rmse_m": result.rmse_m,
         "missed_deadlines": result.missed_deadlines,
         "log_loss": result.log_loss,
+        "warnings": warnings,
     }
     lines = []
     if result.rmse_m is not None:

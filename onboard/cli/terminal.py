@@ -54,6 +54,11 @@ def show_progress(line: str) -> None:
         stderr.print(line)
 
 
+def show_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        show_progress(f"warning: {warning}")
+
+
 def conclude(result: FlightResult, figures: dict[str, Any], lines: list[str], json: bool) -> None:
     """Print `figures` or `lines` with the outcome, and exit with 1 unless it is "completed"."""
     with suppress(OSError):  # the terminal has hung up

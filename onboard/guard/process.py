@@ -46,6 +46,8 @@ class GuardProcess:
         self._signals.catch_signals()
         os.set_blocking(reports, False)
         self._poses = PoseReceiver(settings.endpoint, settings.body)
+        while self._poses.resolving:  # the sender and the checks give poses only seconds to come
+            self._poses.collect(time.monotonic() + PERIOD)
         self._sender = Sender(
             settings.uri,
             estimator=settings.estimator,
@@ -68,9 +70,15 @@ class GuardProcess:
                     self._report()
                 if guard.takeover and not guard.over and not announced:
                     announced = True
-                    _announce(guard.takeover.cause)
+                    _announce(
+                        f"the guard lands: {guard.takeover.cause}; "
+                        f"`kill -INT {os.getpid()}`, twice, stops the motors"
+                    )
         finally:
             sender.close()
+        if names := ", ".join(sender.left_changed):
+            warning = f"warning: {names} could not be put back; restart the Crazyflie"
+            _announce(warning).join(HEARTBEAT)
 
     @property
     def _request(self) -> Request | None:
@@ -115,7 +123,7 @@ class GuardProcess:
         guard, sender, now = self._guard, self._sender, time.monotonic()
         report = GuardReport(
             progress=sender.progress,
-            vehicle=None if self._poses.resolving else sender.vehicle,
+            vehicle=sender.vehicle,
             link_error=sender.link_error(),
             request=self._request,
             takeover=guard.takeover,
@@ -131,15 +139,16 @@ class GuardProcess:
                 os.write(self._reports, line + b"\n")
 
 
-def _announce(cause: str) -> None:
+def _announce(line: str) -> threading.Thread:
     """From a thread, since a terminal can block or vanish."""
 
     def tell() -> None:
-        line = f"the guard lands: {cause}; `kill -INT {os.getpid()}`, twice, stops the motors\n"
         with suppress(OSError):
-            os.write(2, line.encode())
+            os.write(2, f"{line}\n".encode())
 
-    threading.Thread(target=tell, daemon=True).start()
+    thread = threading.Thread(target=tell, daemon=True)
+    thread.start()
+    return thread
 
 
 def main(settings: str, *descriptors: str) -> None:

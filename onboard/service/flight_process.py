@@ -8,7 +8,6 @@ import os
 import signal
 import socket
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,10 +18,11 @@ from models.errors import InputError
 from models.model_file import load_model
 from onboard import loop
 from onboard.flight.setup import FlightSetup
+from onboard.host_check import priority_warnings
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Mission
-from onboard.records import Event, StepInput, StepOutput
+from onboard.records import StepInput, StepOutput
 from onboard.service.flight_order import FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
 
@@ -56,6 +56,7 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
         check_mission(build_trajectory(setup.mission, config.arena), config, setup.vehicle)
     except (InputError, BridgeError) as error:
         return Ending("refused", str(error), bad_input=True)
+    warnings = priority_warnings(loop.PRIORITY)
     try:
         log = Path(os.fsdecode(order.log_path))
         result = loop.fly(
@@ -63,7 +64,8 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
         )
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))
-    return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=result.log_loss)
+    warning = ". ".join(filter(None, (result.log_loss, *warnings))) or None
+    return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=warning)
 
 
 class _Reporter:
@@ -81,8 +83,7 @@ class _Reporter:
 
     def on_progress(self, line: str) -> None:
         signal.alarm(FIRST_STEP_WITHIN_S)
-        cause = line.removeprefix("connecting: ")
-        self.send(Report(events=(Event(time.monotonic(), "connecting", cause),)))
+        self.send(Report(Readings(progress=line)))
 
     def on_step(self, output: StepOutput, step: StepInput, seconds: float) -> None:
         signal.alarm(NEXT_STEP_WITHIN_S)

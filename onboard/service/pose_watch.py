@@ -38,6 +38,8 @@ class PoseWatch:
 
     def problem(self) -> str | None:
         now = time.monotonic()
+        if self._receiver and self._receiver.resolving:
+            return f"the name in {self._settings.endpoint} is still being resolved"
         if self._receiver and (problem := self._receiver.name_problem):
             return f"[mocap] endpoint: {problem}; {NAME_CURE}"
         if now - self._heard > SILENT_AFTER:
