@@ -38,6 +38,7 @@ class ShortTermKernel:
     constant: Term
     rule: ForgettingRule = "bounded"
     first_share: float = 1.0  # of the prior variance, at the start: 0 if nothing has changed yet
+    first_trust: float = 1.0  # the share of the long-term mean that counts before any sample
 
 
 class Prediction(NamedTuple):
@@ -100,7 +101,9 @@ class DualGP:
         terms = [kernel.local] * count + [kernel.linear] * dimensions
         terms += [kernel.trust, kernel.constant]
         prior = np.tile([term.std**2 for term in terms], (basis.outputs, 1))
-        first = np.zeros_like(prior), kernel.first_share * prior[:, :, None] * np.eye(len(terms))
+        mean = np.zeros_like(prior)
+        mean[:, -2] = kernel.first_trust - 1
+        first = mean, kernel.first_share * prior[:, :, None] * np.eye(len(terms))
         forgetting = np.array([term.forgetting for term in terms])
         recursion = RecursiveGP(prior, forgetting, kernel.rule, first)
         unexplained = _unexplained(basis, whiten, np.full(basis.outputs, kernel.local.std**2))

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from models.gp_inputs import InputName
 from models.sparse_gp import SparseGP
-from models.vehicle import Airframe, Vehicle
+from models.vehicle import AIRFRAMES, Airframe, Vehicle
+
+VERSION = 2
 
 
 class LogSource(Struct, frozen=True):
@@ -25,8 +28,19 @@ class Model:
     logs: tuple[LogSource, ...] = ()
     parent: str | None = None
     observer_gain: float | None = None  # the best on the training flights, for `evaluate`
+    version: int = VERSION  # of its file
+
+    @property
+    def holds_tilt_errors(self) -> bool:
+        """Version 1 has the filter's drift and the drag's moment in its map and its vehicle."""
+        return self.version < 2 and AIRFRAMES[self.vehicle.preset].stock_loop
 
 
 def nominal_vehicle(model: Model | None, airframe: Airframe) -> Vehicle:
     """The model's identified vehicle, or else the preset's."""
-    return airframe.vehicle() if model is None else model.vehicle
+    preset = airframe.vehicle()
+    if model is None:
+        return preset
+    if model.holds_tilt_errors:
+        return replace(preset, thrust_scale=model.vehicle.thrust_scale, delay=model.vehicle.delay)
+    return model.vehicle

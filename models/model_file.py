@@ -13,13 +13,12 @@ from msgspec import Meta, Struct
 from models.errors import InputError
 from models.files import read_bytes
 from models.gp_inputs import InputName, input_columns
-from models.model import LogSource, Model
+from models.model import VERSION, LogSource, Model
 from models.output_file import write_output
 from models.sparse_gp import SparseGP
 from models.vehicle import AIRFRAMES, Vehicle
 
 FORMAT = "dgpmpc-model"
-VERSION = 1
 MAX_MODEL_BYTES = 32_000_000
 MAX_INDUCING = 1000
 ID_DIGITS = 12
@@ -70,9 +69,12 @@ def make_model(
     parent: str | None = None,
     observer_gain: float | None = None,
 ) -> Model:
-    """A model whose id is the start of its content's checksum."""
-    unnamed = Model("", vehicle, tuple(inputs), gp, tuple(logs), parent, observer_gain)
-    return replace(unnamed, id=_envelope(unnamed).id)
+    return with_id(Model("", vehicle, tuple(inputs), gp, tuple(logs), parent, observer_gain))
+
+
+def with_id(model: Model) -> Model:
+    """`model` with its id, which is the start of its content's checksum."""
+    return replace(model, id=_envelope(model).id)
 
 
 def encode_model(model: Model) -> bytes:
@@ -135,7 +137,7 @@ def _envelope(model: Model) -> _Envelope:
         enc_hook=float,  # numpy scalars in the vehicle
     )
     checksum = hashlib.sha256(content).hexdigest()
-    return _Envelope(FORMAT, VERSION, checksum[:ID_DIGITS], checksum, msgspec.Raw(content))
+    return _Envelope(FORMAT, model.version, checksum[:ID_DIGITS], checksum, msgspec.Raw(content))
 
 
 def _open(envelope: _Envelope) -> Model:
@@ -159,6 +161,7 @@ def _open(envelope: _Envelope) -> Model:
         content.logs,
         content.parent,
         content.observer_gain,
+        envelope.version,
     )
 
 

@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
 from models.arrays import Vector3
 
 GRAVITY = 9.81
+# Attitude gain, lag and damping of the stock loop, the `drag_tilt_gain` that real flights suggest,
+# and a thrust lag in the middle of what motors have.
+STOCK_RESPONSE = (1.04, 0.15, 1.5, 1.8, 0.07)
 
 
-class Vehicle(Struct, frozen=True, forbid_unknown_fields=True):
+class Vehicle(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """The nominal model's parameters; `models.dynamics` has its equations.
 
     The bounds are what is physically plausible. They hold for identification and for files.
     """
 
     preset: str
-    thrust_scale: Annotated[float, Meta(ge=5.0, le=60.0)]  # m/s² at a thrust command of 1
+    thrust_scale: Annotated[float, Meta(ge=5.0, le=60.0)]  # g over the command that hovers
     attitude_gain: Annotated[float, Meta(ge=0.4, le=1.5)]
     attitude_lag: Annotated[float, Meta(ge=0.01, le=0.5)]
     attitude_damping: Annotated[float, Meta(ge=0.3, le=3.0)]
@@ -26,17 +29,30 @@ class Vehicle(Struct, frozen=True, forbid_unknown_fields=True):
     delay: Annotated[float, Meta(ge=0.0, le=0.25)]  # from sending a command until it acts
     drag_horizontal: Annotated[float, Meta(ge=0.0, le=2.0)]  # 1/s
     drag_vertical: Annotated[float, Meta(ge=0.0, le=2.0)]
+    # Of thrust against its command at hover, over that of a line through zero.
+    thrust_slope: Annotated[float, Meta(ge=0.4, le=2.5)] = 1.0
+    # A sudden drag of 1 m/s² tilts the vehicle until thrust pushes the same way by this much.
+    drag_tilt_gain: Annotated[float, Meta(ge=0.0, le=6.0)] = 0.0
 
     @property
     def hover_thrust(self) -> float:
         return GRAVITY / self.thrust_scale
+
+    def thrust_of(self, proportional: Any) -> Any:
+        """The thrust acceleration of the command for which scale·command is `proportional`."""
+        return GRAVITY + self.thrust_slope * (proportional - GRAVITY)
+
+    def proportional_for(self, thrust: Any) -> Any:
+        """The inverse of `thrust_of`."""
+        return GRAVITY + (thrust - GRAVITY) / self.thrust_slope
 
 
 @dataclass(frozen=True)
 class Airframe:
     """Published figures for one kind of vehicle.
 
-    `attitude_loop` is (a, b, c) of φ'' = −aφ − bφ' + c·command.
+    `attitude_loop` is (a, b, c) of φ'' = −aφ − bφ' + c·command, as fitted to whole flights. Its
+    gain of about 0.8 is the stock loop and the moment of the drag, taken as one.
     """
 
     name: str
@@ -50,6 +66,7 @@ class Airframe:
     inertia: Vector3 = (16.8e-6, 16.8e-6, 29.8e-6)
     brushless: bool = False
     battery_low_voltage: float = 3.2
+    stock_loop: bool = True  # it flies the Crazyflie firmware's PIDs at their default gains
 
     def with_figures(self, mass: float, motor_thrust_max: float) -> "Airframe":
         """With a user's own figures, where they are not zero."""
@@ -62,18 +79,26 @@ class Airframe:
         )
 
     def vehicle(self) -> Vehicle:
-        """The nominal model before any identification: gain c/a, lag b/a, damping b/(2√a)."""
+        """The nominal model before any identification.
+
+        Without the stock loop it has the gain c/a, the lag b/a and the damping b/(2√a).
+        """
         a, b, c = self.attitude_loop
+        published = (c / a, b / a, b / (2 * math.sqrt(a)), 0.0, self.thrust_lag)
+        gain, lag, damping, drag_tilt_gain, thrust_lag = (
+            STOCK_RESPONSE if self.stock_loop else published
+        )
         return Vehicle(
             preset=self.name,
             thrust_scale=4 * self.motor_thrust_max / self.mass,
-            attitude_gain=c / a,
-            attitude_lag=b / a,
-            attitude_damping=b / (2 * math.sqrt(a)),
-            thrust_lag=self.thrust_lag,
+            attitude_gain=gain,
+            attitude_lag=lag,
+            attitude_damping=damping,
+            thrust_lag=thrust_lag,
             delay=0.01,
             drag_horizontal=self.drag[0] / self.mass,
             drag_vertical=self.drag[1] / self.mass,
+            drag_tilt_gain=drag_tilt_gain,
         )
 
 
@@ -107,6 +132,7 @@ X4_FLYER = Airframe(
     (1.0, 1.0),
     arm=0.315,
     inertia=(0.082, 0.082, 0.149),
+    stock_loop=False,
 )
 AIRFRAMES = {airframe.name: airframe for airframe in (*CRAZYFLIES, X4_FLYER)}
 DEFAULT_PRESET = "cf21plus"

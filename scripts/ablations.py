@@ -11,14 +11,11 @@ from groundstation.comparison.studies import STUDIES, Study
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import MocapSettings, Scenario
 from models.arrays import Array
-from models.dynamics import LinearStep
 from models.gp_inputs import input_columns
 from models.model import Model
 from models.sparse_gp import SparseGP
-from models.vehicle import GRAVITY, Vehicle
-from onboard.config import Config
+from models.vehicle import GRAVITY
 from onboard.control.mpc import Mpc
-from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT
 from onboard.control.tracking import Tracking
 from onboard.flight.setup import FlightSetup
@@ -37,10 +34,8 @@ class _HoverTracking(Tracking):
         return stages
 
 
-def _mpc_against_hover(config: Config, vehicle: Vehicle, residual: ResidualModel) -> Mpc:
-    mpc = Mpc(config, vehicle, residual)
-    mpc.tracking = _HoverTracking(config.mpc, vehicle, LinearStep.of(vehicle, mpc.period))
-    return mpc
+class _HoverMpc(Mpc):
+    make_tracking = _HoverTracking
 
 
 def _without_inner_loop(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
@@ -69,7 +64,7 @@ ABLATIONS: dict[str, list[str] | Fly] = {
     "measured tilt unfiltered": ["estimator.tilt_smoothing=0", "estimator.tilt_handover=1e6"],
     "measured tilt unused": ["estimator.tilt_smoothing=0", "estimator.tilt_handover=0"],
     "no inner loop in the model": _without_inner_loop,
-    "inputs charged against hover": partial(simulate, make_mpc=_mpc_against_hover),
+    "inputs charged against hover": partial(simulate, make_mpc=_HoverMpc),
 }
 
 

@@ -8,7 +8,9 @@ import typer
 
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 
-SCENARIO_HELP = "paper, fans, memory, moved, payload, calm, newpath, rotorpy, or a scenario file."
+SCENARIO_HELP = (
+    "paper, fans, jet, memory, moved, payload, calm, newpath, rotorpy, or a scenario file."
+)
 FIGURES_HELP = "Draw the first seed's three figures into this folder. For paper: ./paper-figures."
 
 

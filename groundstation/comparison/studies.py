@@ -67,6 +67,17 @@ def _table(name: str, rows: Array) -> Table:
     return Table(name=name, step_s=TABLE_STEP, rows=tuple(map(tuple, rows.tolist())))
 
 
+def _weaving_eight() -> Table:
+    """x = sin τ, y = ½ sin 2τ, z = 1 + 0.15 sin 0.7τ, faded in and out over 4 s of its 24."""
+    t = np.arange(round(24.0 / TABLE_STEP) + 1) * TABLE_STEP
+    ramp = np.minimum(np.minimum(t, t[::-1]) / 4.0, 1.0)
+    fade = ramp**4 * (35 - 84 * ramp + 70 * ramp**2 - 20 * ramp**3)
+    position = fade[:, None] * np.sin(np.outer(t, [1.0, 2.0, 0.7])) * [1.0, 0.5, 0.15] + [0, 0, 1]
+    velocity = np.gradient(position, TABLE_STEP, axis=0)
+    acceleration = np.gradient(velocity, TABLE_STEP, axis=0)
+    return _table("weaving eight", np.hstack([position, velocity, acceleration]))
+
+
 def _memory(fans: Study) -> Study:
     laps = build_trajectory(FIGURE_EIGHT, ArenaConfig())
     hover = np.tile(laps.table[-1], (round(HOVER_SECONDS / TABLE_STEP) - 1, 1))
@@ -101,7 +112,7 @@ def _paper() -> Study:
         # A step of 1 m in the reference is no fault here.
         safety=SafetyConfig(tracking_error_m=3.0, sustained_thrust=2.0),
     )
-    plant = PlantSettings(drag_factor=PAPER_DRAG_FACTOR)
+    plant = PlantSettings("rigid_body", drag_factor=PAPER_DRAG_FACTOR)
     course = Course(
         msgspec.structs.replace(SCENARIOS["paper"], plant=plant),
         _table("helix with height steps", rows),
@@ -114,6 +125,7 @@ def _paper() -> Study:
     return _repeat("paper", course)
 
 
+WEAVING_EIGHT = _weaving_eight()
 _FANS = _repeat("fans", Course(SCENARIOS["fans"]))
 _CALM = _repeat("calm", Course(SCENARIOS["calm"]))
 STUDIES = {
@@ -125,6 +137,7 @@ STUDIES = {
         replace(_FANS, name="moved", scenario=SCENARIOS["moved"]),
         replace(_CALM, name="payload", scenario=SCENARIOS["payload"]),
         _CALM,
+        _repeat("jet", Course(SCENARIOS["jet"], WEAVING_EIGHT, exploration=None)),
         replace(_FANS, name="newpath", mission=NEW_PATH),
         _repeat("rotorpy", Course(SCENARIOS["rotorpy"], exploration=None)),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_bridge.messages import Command
+from groundstation.flights.filter_drift import filtered_velocity
 from groundstation.flights.track import Track
 from models.attitude import tilt_and_heading
 from models.vehicle import Vehicle
@@ -35,10 +36,18 @@ def periods(
 
 
 def estimator_steps(
-    track: Track, rows: slice, vehicle: Vehicle, settings: EstimatorConfig, period: float
+    track: Track,
+    rows: slice,
+    vehicle: Vehicle,
+    drift_gain: float,
+    settings: EstimatorConfig,
+    period: float,
 ) -> Iterator[tuple[Estimator, ResidualSample]]:
     """Each sample of one stretch, with the estimator as it was when it gave it."""
     stretch, estimator = track.cut(rows, history=vehicle.delay), Estimator(vehicle, settings)
+    if drift_gain:
+        _, slow_velocity = filtered_velocity(track, drift_gain, stretch.t[:1])
+        estimator.know_drift(drift_gain, complex(slow_velocity[0]))
     for _, poses in periods(stretch, estimator, period):
         sample = estimator.observe(poses)
         if sample is not None and sample.t > stretch.t[0] + SETTLING_TIME:

@@ -1,11 +1,12 @@
 """A flight as arrays: the common form of flown, simulated and imported logs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from models.arrays import Array, Mask
 from models.signals import stretches
+from models.vehicle import AIRFRAMES, Airframe
 from onboard.control.estimator import MAX_SAMPLE_GAP
 
 
@@ -24,6 +25,17 @@ class Track:
     reference: Array | None = None  # (N, 3) where the vehicle should have been, if known
     warnings: tuple[str, ...] = ()
     sha256: str = ""  # of the log file
+    # Rows of time, roll and pitch by the firmware's own estimate. An import has none.
+    reported_attitude: Array = field(default_factory=lambda: np.empty((0, 3)))
+    figures: tuple[float, float] = (0.0, 0.0)  # the configured mass and motor thrust, if any
+
+    @property
+    def airframe(self) -> Airframe:
+        return AIRFRAMES[self.preset].with_figures(*self.figures)
+
+    @property
+    def pose_rate_hz(self) -> float:
+        return 1 / float(np.median(np.diff(self.t)))
 
     def usable_stretches(self, max_gap: float = MAX_SAMPLE_GAP) -> list[slice]:
         """The rows of each stretch of usable poses that are at most `max_gap` apart."""

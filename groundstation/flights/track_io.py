@@ -71,6 +71,8 @@ def track_of_steps(
     commands = [(o.command.roll, o.command.pitch, o.command.thrust) for o in outputs]
     references = np.array([output.reference or NOWHERE for output in outputs]).reshape(-1, 3)
     known = np.isfinite(references).all(axis=1)
+    has_attitude = all(step.vehicle.has_attitude for step in inputs if step.vehicle)
+    reports = [(s.received, s.roll, s.pitch) for step in inputs if (s := step.telemetry)]
     return Track(
         name=name,
         preset=config.vehicle.preset,
@@ -81,6 +83,8 @@ def track_of_steps(
         command_t=step_t,
         command=np.array(commands).reshape(-1, 3),
         reference=interpolate(t, step_t[known], references[known]) if known.any() else None,
+        figures=(config.vehicle.mass_kg, config.vehicle.motor_thrust_n),
+        reported_attitude=np.array(reports if has_attitude else []).reshape(-1, 3),
     )
 
 

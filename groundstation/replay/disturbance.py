@@ -14,13 +14,14 @@ from groundstation.flights.track import Track
 from groundstation.replay.open_loop import CUTOFF_HZ, OpenLoop
 from groundstation.simulation.plant import TrueState
 from groundstation.simulation.rotations import from_angles, multiply
+from groundstation.simulation.scenario import PlantSettings
 from groundstation.training.fit import fit_gp
 from groundstation.training.runs import runs
 from models.arrays import Array, Mask, Vector3
 from models.gp_inputs import typical_lengthscales
 from models.signals import rms
 from models.sparse_gp import SparseGP
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY
 
 TIME_STEP = 0.02
 FIT_EVERY = 5  # time steps
@@ -73,11 +74,11 @@ class Disturbance:
         return self.field.weight_mean @ self.field.whiten
 
 
-def recover(track: Track, vehicle: Vehicle, floor: float, mission_start: float) -> Disturbance:
+def recover(track: Track, plant: PlantSettings, floor: float, mission_start: float) -> Disturbance:
     """From a `track` that is airborne throughout. The result's clock starts at `mission_start`."""
     loop = OpenLoop(track, floor)
     t = loop.t
-    response = loop.respond(vehicle)
+    response = loop.respond(plant)
     strayed = track.position - response.travel
     drift = smooth(t, strayed, CUTOFF_HZ)
     pose_error = np.hstack([strayed - drift(t), loop.measured_tilt - response.tilt])

@@ -9,17 +9,23 @@ from scipy.optimize import least_squares
 from firmware_bridge.messages import Command
 from groundstation.flights.smoothing import smooth
 from groundstation.flights.track import Track
-from groundstation.simulation.plant import ZERO, PlantCondition, RigidBody, TrueState, imitate
+from groundstation.simulation.plant import ZERO, PlantCondition, TrueState
+from groundstation.simulation.plant_choice import build_plant, imitating
 from groundstation.simulation.rotations import body_z
-from groundstation.training.identify import BOUNDS, PRIOR_STD, identify
+from groundstation.simulation.scenario import PlantSettings
+from groundstation.training.identify import BOUNDS, PRIOR_STD, Identification
 from models.arrays import Array
 from models.attitude import roll_pitch_of, tilt_and_heading, tilt_of
 from models.signals import interpolate
-from models.vehicle import AIRFRAMES, Vehicle
+from models.vehicle import AIRFRAMES
 
 CUTOFF_HZ = 4.0  # above it, a second derivative of the poses is mostly their noise
 SETTLING_TIME = 0.6  # of the plant's motors and attitude
-ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "delay")
+# What each kind of plant lets the tilt decide.
+FITTED = {
+    "stock": ("drag_tilt_gain", "delay"),
+    "rigid_body": ("attitude_gain", "attitude_lag", "attitude_damping", "delay"),
+}
 MATCHED_DURATION = 12.0
 
 
@@ -49,18 +55,19 @@ class OpenLoop:
             )
         ]
 
-    def respond(self, vehicle: Vehicle) -> Response:
+    def respond(self, settings: PlantSettings) -> Response:
+        vehicle, start = settings.vehicle, TrueState((0.0, 0.0, self._floor))
+        assert vehicle is not None
+        plant, condition = build_plant(settings, AIRFRAMES[vehicle.preset], start), PlantCondition()
         acts_at = self._sent_at + vehicle.delay
         changes = acts_at[(acts_at > -SETTLING_TIME) & (acts_at < self.t[-1])]
-        grid = np.arange(-SETTLING_TIME, self.t[-1] + RigidBody.max_step, RigidBody.max_step)
+        grid = np.arange(-SETTLING_TIME, self.t[-1] + plant.max_step, plant.max_step)
         grid = np.unique(np.round(np.concatenate([grid, changes]), 9))
         steps = np.diff(grid)
         acting = np.maximum(np.searchsorted(acts_at, grid[:-1] + steps / 2) - 1, 0)
         along = np.clip(grid[:-1], 0.0, self.t[-1])
         positions, velocities = self.path(along), self.path(along, 1)
 
-        frame = imitate(AIRFRAMES[vehicle.preset], vehicle)
-        plant, condition = RigidBody(frame, TrueState((0.0, 0.0, self._floor))), PlantCondition()
         results = []
         for dt, index, position, velocity in zip(
             steps.tolist(), acting.tolist(), positions.tolist(), velocities.tolist(), strict=True
@@ -74,33 +81,39 @@ class OpenLoop:
         return Response(interpolate(self.t, grid[1:], travel), interpolate(self.t, grid[1:], tilt))
 
 
-def matching_vehicle(track: Track, prior: Vehicle, floor: float) -> Vehicle:
-    """The vehicle for the plant to imitate, from a `track` that is airborne throughout.
+def matching_plant(
+    track: Track, found: Identification, drift: float, floor: float
+) -> PlantSettings:
+    """The plant that imitates the vehicle `found`, from a `track` that is airborne throughout.
 
     Identification fits the nominal model, and the plant's attitude loop is not quite that. A loop
     near its stability limit feels the difference, so the plant itself is fitted to the tilt.
     """
-    found = identify([track], prior)
-    if "attitude_gain" not in found.identified:
-        return found.vehicle
+    settings = imitating(found.vehicle, drift)
+    imitated, names = settings.vehicle, FITTED[settings.kind or "stock"]
+    if imitated is None or "attitude_gain" not in found.identified:
+        return settings
     first = int(track.usable.argmax())
     end = int(np.searchsorted(track.t, track.t[first] + MATCHED_DURATION))
     part = track.cut(slice(first, end), history=SETTLING_TIME)
     loop = OpenLoop(part, floor)
     start, std, bounds = (
-        np.array([table[name] for name in ATTITUDE_LOOP])
-        for table in (structs.asdict(found.vehicle), PRIOR_STD, BOUNDS)
+        np.array([table[name] for name in names])
+        for table in (structs.asdict(imitated), PRIOR_STD, BOUNDS)
     )
 
-    def vehicle(values: Array) -> Vehicle:
-        named = zip(ATTITUDE_LOOP, values.tolist(), strict=True)
-        return structs.replace(found.vehicle, **dict(named))
+    def plant(shift: Array) -> PlantSettings:
+        named = zip(names, np.clip(start + std * (shift - 1), *bounds.T).tolist(), strict=True)
+        return structs.replace(settings, vehicle=structs.replace(imitated, **dict(named)))
 
-    def misfit(values: Array) -> Array:
-        error = (loop.measured_tilt - loop.respond(vehicle(values)).tilt)[part.usable]
+    def misfit(shift: Array) -> Array:
+        error = (loop.measured_tilt - loop.respond(plant(shift)).tilt)[part.usable]
         return (error - error.mean(axis=0)).ravel()  # the mean is trim
 
+    # Shifts count from 1, since the steps that find the slopes are shares of them.
+    low, high = (bounds.T - start) / std + 1
+    first_shift = np.clip(1.0, low + 0.01, high - 0.01)
     fit = least_squares(
-        misfit, start, bounds=bounds.T, x_scale=std, diff_step=1e-3, ftol=1e-2, max_nfev=8
+        misfit, first_shift, bounds=(low, high), diff_step=0.01, ftol=1e-2, max_nfev=8
     )
-    return vehicle(fit.x)
+    return plant(fit.x)

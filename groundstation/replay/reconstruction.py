@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from firmware_bridge.units import MAX_THRUST
+from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import Track
 from groundstation.flights.track_io import track_of_log
@@ -18,9 +19,10 @@ from groundstation.replay.imported import (
     smoothed_path,
     with_room_for,
 )
-from groundstation.replay.open_loop import ATTITUDE_LOOP, SETTLING_TIME, matching_vehicle
+from groundstation.replay.open_loop import SETTLING_TIME, matching_plant
 from groundstation.replay.variation import Variation, vary
 from groundstation.simulation.flight import simulate
+from groundstation.simulation.plant_choice import imitating
 from groundstation.simulation.scenario import (
     BatterySettings,
     Fault,
@@ -29,11 +31,12 @@ from groundstation.simulation.scenario import (
     Scenario,
     Start,
 )
+from groundstation.training.identify import identify
 from models.arrays import Array, Vector3
 from models.attitude import tilt_and_heading
 from models.errors import InputError
-from models.model_file import make_model
-from models.vehicle import AIRFRAMES, Vehicle
+from models.model_file import with_id
+from models.vehicle import Vehicle
 from onboard.flight.setup import FlightSetup
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog, read_log
@@ -46,6 +49,8 @@ TROUBLE_LEAD = 0.55
 EASE_DURATION = 2.0  # from rest into an imported path, and out of it
 MIN_SCORED_DURATION = 1.0
 LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
+ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "drag_tilt_gain", "delay")
+QUICKEST_FLYABLE_LOOP = 0.065  # lag plus delay
 # What the logged battery did to thrust is in the disturbance already.
 STEADY_BATTERY = BatterySettings(drain_v_per_min=0.0, thrust_loss_per_v=0.0)
 
@@ -84,7 +89,7 @@ def _time_to_mission(rebuilt: Reconstruction) -> float:
     outputs = simulate(rebuilt.setup, trial, seed=0, external=held).outputs
     spin = next((output.t for output in outputs if output.command.thrust > 0), 0.0)
     begin = next((o.t - o.mission_time for o in outputs if o.mission_time is not None), spin)
-    return begin - spin - rebuilt.vehicle.delay
+    return begin - spin - (rebuilt.scenario.plant.vehicle or rebuilt.vehicle).delay
 
 
 def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction:
@@ -104,7 +109,8 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     airborne = track.cut(slice(aloft[0], aloft[-1] + 1), history=SETTLING_TIME)
     x, y, floor = track.position[: max(aloft[0] // 2, 1)].mean(axis=0).tolist()
     prior = structs.replace(log.setup.vehicle, thrust_scale=learned)
-    vehicle = matching_vehicle(airborne, prior, floor)
+    found = identify([airborne], prior)
+    plant = matching_plant(airborne, found, drift_gain(track), floor)
     delays = [
         frame.received - t
         for step in steps
@@ -117,9 +123,9 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     cut_short = f"the logged flight was cut short, so both errors end {end:.1f} s into its mission"
     return Reconstruction(
         variation.applied_to(log.setup),
-        vehicle,
-        _scenario(track, vehicle, (x, y, floor), _mocap(airborne, latency, jitter)),
-        recover(airborne, vehicle, floor, float((table.t - table.mission_time)[mission[0]])),
+        found.vehicle,
+        _scenario(track, plant, (x, y, floor), _mocap(airborne, latency, jitter)),
+        recover(airborne, plant, floor, float((table.t - table.mission_time)[mission[0]])),
         table.mission.error,
         (0.0, end),
         () if steps[-1].output.outcome else (cut_short,),
@@ -148,8 +154,9 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         notes.append("the log has no reference, so the mission is the flown path, smoothed")
     config = with_room_for(variation.config, [flown])
     start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
-    vehicle, model = matching_vehicle(flown, variation.vehicle, start[2]), variation.model
-    preset = AIRFRAMES[track.preset].vehicle()
+    found = identify([flown], variation.vehicle)
+    vehicle, model = found.vehicle, variation.model
+    preset = track.airframe.vehicle()
     if vehicle.hover_thrust * LEAST_THRUST_RESERVE > MAX_THRUST:
         scale = preset.thrust_scale
         notes.append(
@@ -161,28 +168,29 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         vehicle = structs.replace(vehicle, thrust_scale=scale)
         if model is not None:
             stronger = structs.replace(model.vehicle, thrust_scale=scale)
-            model = make_model(
-                stronger, model.inputs, model.gp, model.logs, model.id, model.observer_gain
-            )
+            model = with_id(replace(model, vehicle=stronger, parent=model.id))
 
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
-    disturbance = recover(flown, vehicle, start[2], mission_start)
-    if vehicle.attitude_lag + vehicle.delay < preset.attitude_lag:
+    plant = matching_plant(flown, replace(found, vehicle=vehicle), 0.0, start[2])
+    disturbance = recover(flown, plant, start[2], mission_start)
+    if vehicle.attitude_lag + vehicle.delay < QUICKEST_FLYABLE_LOOP:
         # Such as the Lee controller's. Setpoints that step at 10 Hz would saturate its motors.
         notes.append(
             "the logged attitude loop is quicker than the firmware's PID, which dgpmpc flies with; "
             "the preset's is used here"
         )
-        vehicle = structs.replace(vehicle, **{key: getattr(preset, key) for key in ATTITUDE_LOOP})
+        stock = {key: getattr(preset, key) for key in ATTITUDE_LOOP}
+        vehicle = structs.replace(vehicle, **stock)
+        plant = imitating(vehicle, 0.0)
     scored = (EASE_DURATION, path.duration)
     within = (flown.t - mission_start >= scored[0]) & (flown.t - mission_start <= scored[1])
     error = np.empty((0, 3)) if flown.reference is None else flown.position - flown.reference
     return Reconstruction(
         FlightSetup(config, mission, model, variation.controller),
         vehicle,
-        _scenario(flown, vehicle, start, _mocap(flown, config.mocap.latency_s, 0.0)),
+        _scenario(flown, plant, start, _mocap(flown, config.mocap.latency_s, 0.0)),
         disturbance,
         error[within[: len(error)]],
         scored,
@@ -202,10 +210,10 @@ def _eased(path: Trajectory) -> Array:
     return np.hstack([position, velocity * pace, acceleration * pace**2 + velocity * pace_rate])
 
 
-def _scenario(track: Track, vehicle: Vehicle, start: Vector3, mocap: MocapSettings) -> Scenario:
+def _scenario(track: Track, plant: PlantSettings, start: Vector3, mocap: MocapSettings) -> Scenario:
     return Scenario(
         start=Start(start, tilt_and_heading(track.quaternion[0].tolist())[2]),
-        plant=PlantSettings(vehicle=vehicle),
+        plant=plant,
         battery=STEADY_BATTERY,
         mocap=mocap,
     )
@@ -213,5 +221,5 @@ def _scenario(track: Track, vehicle: Vehicle, start: Vector3, mocap: MocapSettin
 
 def _mocap(track: Track, delay: float, jitter: float) -> MocapSettings:
     """The log's own noise is replayed. A trace of fresh noise keeps poses from seeming frozen."""
-    rate_hz = float(np.clip(1 / np.median(np.diff(track.t)), 20.0, 500.0))
+    rate_hz = float(np.clip(track.pose_rate_hz, 20.0, 500.0))
     return MocapSettings(rate_hz, delay, jitter, position_noise=2e-5, angle_noise_rad=2e-4)

@@ -1,6 +1,5 @@
 """The panels of one flight."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,7 @@ from groundstation.reports.drawing import (
 from groundstation.reports.flights import ReportedFlight
 from models.arrays import Array
 from models.signals import stretches
-from models.vehicle import AIRFRAMES, GRAVITY
-from onboard.control.controller import MAX_COMMANDED_TILT
+from models.vehicle import GRAVITY
 
 MAX_VECTOR_POINTS = 3000  # longer series are drawn as pictures, which keeps the page small
 MAX_MARKS = 50
@@ -78,11 +76,7 @@ def command_figure(flight: ReportedFlight) -> Figure:
     for column, name, colour in ((0, "roll", BLUE), (1, "pitch", ORANGE)):
         tilt.plot(*_series(flight, to_degrees(table.command[:, column])), color=colour, label=name)
     thrust.plot(*_series(flight, 100 * table.command[:, 2]), color=GREEN)
-    vehicle = flight.model.vehicle if flight.model else AIRFRAMES[flight.header.preset].vehicle()
-    # The limit is on the tilt that results, and the attitude loop gives less than it is asked for.
-    most_tilt = to_degrees(
-        math.asin(min(math.sin(limits.tilt_rad) / vehicle.attitude_gain, MAX_COMMANDED_TILT))
-    )
+    most_tilt = to_degrees(limits.tilt_rad)
     tilt.axhline(most_tilt, label="limit", **LIMIT)
     tilt.axhline(-most_tilt, **LIMIT)
     for multiple in (limits.thrust_min, limits.thrust_max):

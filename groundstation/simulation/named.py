@@ -36,11 +36,18 @@ MOVED_JETS = (
     Jet(position=(-0.3, 2.0, 1.0), direction=(0.0, -1.0, 0.0), speed=5.0),
     Jet(position=(2.0, 0.3, 1.0), direction=(-1.0, 0.0, 0.0), speed=4.7),
 )
+# The air in which the firmware's own code was flown: 3·exp(−((x − 0.3)/0.5)²) m/s along y.
+JET_WIND = WindSettings(
+    jets=(Jet((0.3, -1000.0, 1.0), (0.0, 1.0, 0.0), 3.0, radius=0.416, spread=0.0, sheet=True),),
+    waves=(Wave(amplitude=(0.8, 0.0, 0.0), period=21.0),),
+    boundary_layer=0.5,
+)
 
 SCENARIOS = {
     "calm": Scenario(),
     "paper": Scenario(clock="mission", wind=PAPER_WIND),
     "fans": Scenario(wind=FANS_WIND),
+    "jet": Scenario(wind=JET_WIND),
     "moved": Scenario(wind=replace(FANS_WIND, jets=MOVED_JETS)),
     "payload": Scenario(
         clock="mission",

@@ -43,3 +43,15 @@ def body_z(q: Quaternion) -> Vector3:
     """The direction of thrust in the world."""
     x, y, z, w = q
     return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+
+
+def body_axes(q: Quaternion) -> tuple[Vector3, Vector3, Vector3]:
+    """The body's x, y and z axes in the world."""
+    x, y, z, w = q
+    xx, yy, zz, xy, xz, yz = 2 * x * x, 2 * y * y, 2 * z * z, 2 * x * y, 2 * x * z, 2 * y * z
+    wx, wy, wz = 2 * w * x, 2 * w * y, 2 * w * z
+    return (
+        (1 - yy - zz, xy + wz, xz - wy),
+        (xy - wz, 1 - xx - zz, yz + wx),
+        (xz + wy, yz - wx, 1 - xx - yy),
+    )

@@ -7,6 +7,7 @@ import math
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import fields
 
 from models.vehicle import Vehicle
 from onboard.config.control import Point
@@ -21,7 +22,10 @@ AirComponent = Annotated[float, Meta(ge=-30.0, le=30.0)]
 AirVelocity = tuple[AirComponent, AirComponent, AirComponent]
 Voltage = Annotated[float, Meta(ge=2.0, le=4.4)]
 Fraction = Annotated[float, Meta(ge=0.0, le=1.0)]
+Offset = Annotated[float, Meta(ge=-0.02, le=0.02)]
 
+PlantKind = Literal["stock", "rigid_body", "rotorpy"]
+FilterKind = Literal["complementary", "kalman", "exact"]
 FaultKind = Literal[
     # Poses
     "gap",
@@ -96,17 +100,36 @@ class HandTilt(Section, frozen=True):
     pitch_rad: Angle = 0.0
 
 
+_STOCK_ONLY = ("drag_lever", "center_of_mass", "tilt_filter", "filter_gain")
+UNUSED_PLANT_KEYS = {
+    "rigid_body": _STOCK_ONLY,
+    "rotorpy": (*_STOCK_ONLY, "vehicle", "drag_factor", "motor_lag_s", "thrust_slope"),
+}
+
+
 class PlantSettings(Section, frozen=True):
-    kind: Literal["rigid_body", "rotorpy"] = "rigid_body"
+    kind: PlantKind | None = None  # None: "stock", but "rigid_body" with a `vehicle`
     mass_factor: Annotated[float, Meta(ge=0.3, le=3.0)] = 1.0
     drag_factor: Annotated[float, Meta(ge=0.0, le=10.0)] = 1.0
     command_delay_s: Delay = 0.01
+    motor_lag_s: Annotated[float, Meta(ge=0.01, le=0.5)] | None = None
+    thrust_slope: Annotated[float, Meta(ge=0.3, le=2.5)] = 1.0  # at hover; 1 is proportional
+    # For the kind "stock" only.
+    drag_lever: Annotated[float, Meta(ge=0.0, le=0.3)] = 0.065  # above the centre of mass
+    center_of_mass: tuple[Offset, Offset] = (0.0012, -0.0009)  # forward and left
+    tilt_filter: FilterKind | None = None  # None: the configuration's `link.estimator`
+    filter_gain: Annotated[float, Meta(ge=0.0, le=10.0)] = 0.4  # of "complementary", 1/s
     # An identified vehicle to imitate in place of the preset. Its delay is the command delay.
     vehicle: Vehicle | None = None
 
     def __post_init__(self) -> None:
-        if self.kind == "rotorpy" and (self.vehicle is not None or self.drag_factor != 1):
-            raise ValueError("rotorpy brings its own vehicle; remove `vehicle` and `drag_factor`")
+        unused = UNUSED_PLANT_KEYS.get(self.kind or ("rigid_body" if self.vehicle else ""), ())
+        for field in fields(self):
+            if field.name in unused and getattr(self, field.name) != field.default:
+                raise ValueError(
+                    f"the plant {self.kind or 'rigid_body'!r} has no `{field.name}`; "
+                    'remove it, or use kind = "stock"'
+                )
 
 
 class Payload(Section, frozen=True):
@@ -134,6 +157,7 @@ class Jet(Section, frozen=True):
     speed: AirSpeed
     radius: Annotated[float, Meta(ge=0.01, le=100.0)] = 0.2
     spread: Fraction = 0.1
+    sheet: bool = False  # the same at every height, as from a tower fan
 
     def __post_init__(self) -> None:
         if max(map(abs, self.direction)) < 1e-6:
@@ -159,10 +183,11 @@ class WindSettings(Section, frozen=True):
     turbulence: AirSpeed = 0.0
     jet_turbulence: Fraction = 0.0  # as a share of the jets' local speed
     turbulence_time_s: TimeScale = 0.5
+    boundary_layer: Annotated[float, Meta(ge=0.0, le=100.0)] = 0.0  # all fades from this z to z = 0
 
 
 class MocapSettings(Section, frozen=True):
-    rate_hz: Annotated[float, Meta(ge=1.0, le=500.0)] = 100.0
+    rate_hz: Annotated[float, Meta(ge=1.0, le=1000.0)] = 100.0
     delay_s: Delay = 0.01
     jitter_s: Delay = 0.001  # the mean of an exponential delay on top
     position_noise: Fraction = 0.0003

@@ -46,7 +46,7 @@ def jet_velocity(jet: Jet, position: Vector3) -> Vector3:
     Behind the fan, d is the distance from the fan.
     """
     x, y, z = position
-    x, y, z = x - jet.position[0], y - jet.position[1], z - jet.position[2]
+    x, y, z = x - jet.position[0], y - jet.position[1], 0.0 if jet.sheet else z - jet.position[2]
     dx, dy, dz = jet.direction
     length = math.hypot(dx, dy, dz)
     downstream = max((x * dx + y * dy + z * dz) / length, 0.0)
@@ -84,4 +84,7 @@ class ScenarioWind:
                 parts.append((math.sin(math.tau * (clock - wave.at) / wave.period), wave.amplitude))
         for scale, (u, v, w) in parts:
             x, y, z = x + scale * u, y + scale * v, z + scale * w
+        if settings.boundary_layer > max(position[2], 0.0):
+            share = max(position[2], 0.0) / settings.boundary_layer
+            return share * x, share * y, share * z
         return x, y, z

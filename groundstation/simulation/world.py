@@ -14,18 +14,16 @@ from groundstation.simulation.mocap import Mocap
 from groundstation.simulation.plant import (
     ZERO,
     MakePlant,
-    Plant,
     PlantCondition,
-    RigidBody,
     TrueState,
-    imitate,
 )
+from groundstation.simulation.plant_choice import build_plant
 from groundstation.simulation.rotations import body_z, from_angles, to_angles
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Vector3
 from models.errors import InputError
-from models.vehicle import GRAVITY, Airframe
+from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 
@@ -75,10 +73,15 @@ class World:
         # Whoever can see the mission start sets this to False, and calls `start_clock`.
         self.clock_starts_with_motors = True
 
-        wind_rng, mocap_rng = np.random.default_rng(seed).spawn(2)
+        wind_rng, mocap_rng, imu_rng = np.random.default_rng(seed).spawn(3)
         position = scenario.start.position or _default_start(config.arena)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
-        self._plant = (make_plant or partial(_scenario_plant, scenario))(self.airframe, start)
+        if scenario.plant.kind == "rotorpy" and any(f.kind == "motor" for f in scenario.faults):
+            raise InputError("scenario, faults: rotorpy has no motor fault; use another plant")
+        make_plant = make_plant or partial(
+            build_plant, scenario.plant, estimator=config.link.estimator, rng=imu_rng
+        )
+        self._plant = make_plant(self.airframe, start)
         self._plant_time = 0.0
         self._floor = position[2]
         self._arena = config.arena
@@ -108,8 +111,13 @@ class World:
 
     @property
     def attitude(self) -> Vector3:
-        """Roll, pitch and yaw."""
-        return to_angles(self._plant.state.quaternion)
+        """Roll, pitch and yaw, as the firmware estimates them."""
+        state = self._plant.state
+        if estimate := getattr(self._plant, "estimated_attitude", None):
+            state = state._replace(quaternion=from_angles(*estimate))
+        if self._external:  # a tilt that the cameras saw in a logged flight, its gyro felt too
+            state = self._external.seen(self.clock, state)
+        return to_angles(state.quaternion)
 
     @property
     def voltage(self) -> float:
@@ -236,16 +244,3 @@ def _default_start(arena: ArenaConfig) -> Vector3:
         for low, high in zip(arena.min[:2], arena.max[:2], strict=True)
     )
     return x, y, 0.0 if arena.min[2] <= 0 < arena.max[2] else arena.min[2]
-
-
-def _scenario_plant(scenario: Scenario, airframe: Airframe, start: TrueState) -> Plant:
-    settings = scenario.plant
-    if settings.kind == "rotorpy":
-        from groundstation.simulation.rotorpy_plant import RotorpyPlant
-
-        if any(fault.kind == "motor" for fault in scenario.faults):
-            raise InputError("scenario, faults: rotorpy has no motor fault; use the rigid body")
-        return RotorpyPlant(airframe, start)
-    if settings.vehicle is not None:
-        airframe = imitate(airframe, settings.vehicle)
-    return RigidBody(airframe, start, settings.drag_factor)

@@ -12,7 +12,7 @@ from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, rol
 from models.arrays import Array
 from models.model import Model, nominal_vehicle
 from models.signals import interpolate, rms
-from models.vehicle import AIRFRAMES, Vehicle
+from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS, ControllerKind
 from onboard.control.residual import ResidualModel, residual_model
@@ -55,7 +55,7 @@ def evaluate_flight(
     kinds: Sequence[ControllerKind] = CONTROLLER_KINDS,
 ) -> dict[ControllerKind, Errors]:
     """Each controller starts afresh and learns as it would in flight. No model means the preset."""
-    vehicle = nominal_vehicle(model, AIRFRAMES[track.preset])
+    vehicle = nominal_vehicle(model, track.airframe)
     parts = roll_out(track, _with_early_thrust_scale(track, vehicle, config), config.estimator)
     if not parts:
         return {kind: Errors.joined([]) for kind in kinds}
@@ -78,12 +78,12 @@ def _with_early_thrust_scale(track: Track, vehicle: Vehicle, config: Config) -> 
         end = int(np.searchsorted(track.t, track.t[rows.start] + LEAD_IN))
         if end < rows.stop:
             steps = estimator_steps(
-                track, slice(rows.start, end), vehicle, config.estimator, PERIOD
+                track, slice(rows.start, end), vehicle, 0.0, config.estimator, PERIOD
             )
             lift, thrust = np.sum(
                 [(0, 0), *((s.residual[2], s.inputs[8]) for _, s in steps)], axis=0
             )
-            share = float(np.clip(lift / max(thrust, 1.0), -0.5, 1.0))
+            share = float(np.clip(lift / max(thrust, 1.0) / vehicle.thrust_slope, -0.5, 1.0))
             return replace(vehicle, thrust_scale=vehicle.thrust_scale * (1 + share))
     return vehicle
 

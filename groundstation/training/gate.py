@@ -7,14 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from groundstation.flights.filter_drift import drift_gain
+from groundstation.flights.track import Track
 from groundstation.simulation.flight import simulate
-from groundstation.simulation.scenario import PlantSettings, Scenario
+from groundstation.simulation.plant_choice import imitating
+from groundstation.simulation.scenario import MocapSettings, Scenario, Start
 from groundstation.training.evaluate import Errors, evaluate_flight
 from groundstation.training.pieces import Piece
 from models.model import Model
 from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind, LimitsConfig
+from onboard.config.safety import SafetyConfig
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import FigureEight
 
@@ -23,6 +27,7 @@ MAX_VELOCITY_ERROR = 0.5
 MAX_TRACKING_ERROR = 0.1
 TRIAL_SIZE = 1.6  # of the figure eight, if the arena has the room
 TRIAL_PERIOD = 7.0
+SLOWEST_POSES_HZ = 20.0
 
 
 class GateCheck(NamedTuple):
@@ -71,17 +76,24 @@ def predicts_better(
     return GateCheck(better, f"it predicts held-out flight time {verdict} than {rival}: {figures}")
 
 
-def flies_stably(candidate: Model, trusted: Vehicle, config: Config) -> GateCheck:
+def flies_stably(candidate: Model, trusted: Vehicle, config: Config, newest: Track) -> GateCheck:
     """Fly a figure eight in still air, as the vehicle that the logs show and as the `trusted` one.
 
-    So neither a map that has gone stale nor a wrong identification can upset the real flight.
+    So neither a map that has gone stale nor a wrong identification can upset the real flight. The
+    cameras and the tilt filter are those of the `newest` flight.
     """
     low, high = np.array(config.arena.min), np.array(config.arena.max)
     x, y, z = (0.5 * (low + high)).tolist()
     size = min(TRIAL_SIZE, 0.5 * float((high - low)[:2].min()))
     mission = FigureEight((x, y, min(z, low[2].item() + 1)), (size, size / 2), TRIAL_PERIOD, laps=1)
-    # The user's limits suit the user's missions, and might forbid this one.
-    setup = FlightSetup(replace(config, limits=LimitsConfig()), mission, candidate)
+    # The user's limits and thresholds suit the user's missions and batteries, and judge no model.
+    safety = SafetyConfig(min_pose_rate_hz=SLOWEST_POSES_HZ)
+    setup = FlightSetup(replace(config, limits=LimitsConfig(), safety=safety), mission, candidate)
+    rate_hz = float(np.clip(newest.pose_rate_hz, SLOWEST_POSES_HZ, 1000.0))
+    room = Scenario(
+        start=Start((x, y, low[2].item())), mocap=MocapSettings(rate_hz, config.mocap.latency_s)
+    )
+    drift = drift_gain(newest)
     plants = {
         "the vehicle that it identified": candidate.vehicle,
         # Take-off learns the thrust scale anew, so that may differ freely.
@@ -89,10 +101,12 @@ def flies_stably(candidate: Model, trusted: Vehicle, config: Config) -> GateChec
     }
     errors = []
     for name, vehicle in plants.items():
-        flight = simulate(setup, Scenario(plant=PlantSettings(vehicle=vehicle)), seed=0)
+        flight = simulate(setup, replace(room, plant=imitating(vehicle, drift)), seed=0)
         if flight.outcome != "completed" or flight.rmse_m is None:
             cause = flight.cause.cause if flight.cause else "no cause given"
             return GateCheck(False, f"a simulated flight of {name} was {flight.outcome}: {cause}")
+        if flight.cause and vehicle is candidate.vehicle:
+            return GateCheck(False, f"in a simulated flight of {name}, {flight.cause.cause}")
         if not flight.rmse_m <= MAX_TRACKING_ERROR:
             return GateCheck(
                 False,

@@ -32,7 +32,9 @@ PRIOR_STD = {
     "attitude_lag": 0.08,
     "attitude_damping": 0.8,
     "delay": 0.04,
+    "drag_tilt_gain": 1.5,
     "thrust_lag": 0.06,
+    "thrust_slope": 0.3,
     "drag_vertical": 0.25,
     "drag_horizontal": 0.25,
 }
@@ -70,11 +72,13 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     def tilt_errors(vehicle: Vehicle) -> Array:
         return windows.body_z[..., :2] - modelled_tilt(windows, vehicle)
 
-    def vertical_errors(vehicle: Vehicle) -> Array:
-        lift = measured_lift(windows, vehicle)
-        return (lift - scales[:, None] * modelled_thrust(windows, vehicle) * upright)[..., None]
+    def thrust(vehicle: Vehicle) -> Array:
+        return vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
 
-    names = ["attitude_gain", "attitude_lag", "attitude_damping", "delay"]
+    def vertical_errors(vehicle: Vehicle) -> Array:
+        return (measured_lift(windows, vehicle) - thrust(vehicle) * upright)[..., None]
+
+    names = ["attitude_gain", "attitude_lag", "attitude_damping", "delay", "drag_tilt_gain"]
     vehicle, identified = _fit(tilt_errors, _flat_cosine_std, prior, names)
     # In a hover the tilt is mostly disturbance, and a fit would find the controller's inverse.
     left, whole = tilt_errors(vehicle).var(axis=1), windows.body_z[..., :2].var(axis=1)
@@ -83,15 +87,18 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
 
     upright = windows.body_z[..., 2]
     scales = _flight_medians(windows, thrust_scales(windows, vehicle))
-    vehicle, vertical = _fit(vertical_errors, _cosine_std, vehicle, ["thrust_lag", "drag_vertical"])
-    identified += [*vertical, "thrust_scale"]
+    # The delay of the tilt holds that of the rate loop too, and would pass for a lower slope.
+    names = ["thrust_lag", "drag_vertical"]
+    alone, found = _fit(vertical_errors, _cosine_std, vehicle, [*names, "thrust_slope", "delay"])
+    vehicle = replace(vehicle, thrust_slope=alone.thrust_slope)
+    vehicle, vertical = _fit(vertical_errors, _cosine_std, vehicle, names)
+    identified += [*vertical, "thrust_scale", *{"thrust_slope"} & set(found)]
     by_window = thrust_scales(windows, vehicle)
     scales = _flight_medians(windows, by_window)
     vehicle = _with(vehicle, {"thrust_scale": np.median(by_window)})
 
-    thrust = scales[:, None] * modelled_thrust(windows, vehicle)
     drag_std = PRIOR_STD["drag_horizontal"]
-    drag, uncertainty = horizontal_drag(windows, thrust, prior.drag_horizontal, drag_std)
+    drag, uncertainty = horizontal_drag(windows, thrust(vehicle), prior.drag_horizontal, drag_std)
     if uncertainty <= IDENTIFIED_SHARE * drag_std:
         vehicle = _with(vehicle, {"drag_horizontal": drag})
         identified.append("drag_horizontal")

@@ -17,13 +17,21 @@ from models.arrays import Array
 from models.errors import InputError
 from models.files import write_atomic
 from models.model import LogSource
-from models.vehicle import AIRFRAMES
 
-CACHE_VERSION = 1  # part of each file's name, so other versions are never read
+CACHE_VERSION = 2  # part of each file's name, so other versions are never read
 PIECE_SECONDS = 5.0
 SHORTEST_PIECE = 3.0
 PLACES = 25  # noted of each piece
-TRACK_ARRAYS = ("t", "position", "quaternion", "usable", "command_t", "command")
+TRACK_ARRAYS = (
+    "t",
+    "position",
+    "quaternion",
+    "usable",
+    "command_t",
+    "command",
+    "reported_attitude",
+    "figures",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +101,7 @@ def _store(log: Path, file: Path) -> dict[str, Any]:
         if (seconds := np.ptp(track.t[stretch])) >= SHORTEST_PIECE:
             cuts = np.linspace(stretch.start, stretch.stop, round(seconds / PIECE_SECONDS) + 1)
             rows += np.column_stack([cuts[:-1], cuts[1:]]).astype(int).tolist()
-    problem = contradiction(track, AIRFRAMES[track.preset].vehicle())
+    problem = contradiction(track, track.airframe.vehicle())
     stored: dict[str, Any] = {name: getattr(track, name) for name in TRACK_ARRAYS} | {
         "reference": np.empty((0, 3)) if track.reference is None else track.reference,
         "problem": problem if rows else f"no {SHORTEST_PIECE:g} s of sound flight in a row",

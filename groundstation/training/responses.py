@@ -10,15 +10,17 @@ from models.dynamics import attitude_frequency
 from models.vehicle import GRAVITY, Vehicle
 
 
-def _respond(windows: Windows, column: int, delay: float, step: Callable[[Array], Array]) -> Array:
+def _respond(
+    windows: Windows, signal: Array, delay: float, step: Callable[[Array], Array]
+) -> Array:
     """The output, in each window, of the unit-gain system with this step response."""
     response = step(np.maximum(np.arange(HISTORY + 1) * STEP - delay, 0.0))
     response[-1] = 1.0
-    return np.convolve(windows.commands[:, column], np.diff(response))[windows.rows]
+    return np.convolve(signal, np.diff(response))[windows.rows]
 
 
 def modelled_tilt(windows: Windows, vehicle: Vehicle) -> Array:
-    """tilt'' = ω²(gain·command − tilt) − 2ζω·tilt', with ω = 2ζ/lag."""
+    """tilt'' = ω²(gain·command + c·moment + drift − tilt) − 2ζω·tilt', with ω = 2ζ/lag."""
     damping = vehicle.attitude_damping
     frequency = attitude_frequency(vehicle)
     # The small imaginary part keeps the two poles apart at critical damping.
@@ -28,13 +30,23 @@ def modelled_tilt(windows: Windows, vehicle: Vehicle) -> Array:
     def step(t: Array) -> Array:
         return 1 - ((fast * np.exp(slow * t) - slow * np.exp(fast * t)) / (fast - slow)).real
 
-    axes = [_respond(windows, axis, vehicle.delay, step) for axis in (0, 1)]
-    return vehicle.attitude_gain * np.stack(axes, axis=2)
+    unasked = vehicle.drag_tilt_gain * windows.drag + windows.drift
+    axes = [
+        vehicle.attitude_gain * _respond(windows, windows.commands[:, axis], vehicle.delay, step)
+        + _respond(windows, unasked[:, axis], 0.0, step)
+        for axis in (0, 1)
+    ]
+    return np.stack(axes, axis=2)
 
 
 def modelled_thrust(windows: Windows, vehicle: Vehicle) -> Array:
     """The delayed and lagged command, as a share of full scale."""
-    return _respond(windows, 2, vehicle.delay, lambda t: 1 - np.exp(-t / vehicle.thrust_lag))
+    return _respond(
+        windows,
+        windows.commands[:, 2],
+        vehicle.delay,
+        lambda t: 1 - np.exp(-t / vehicle.thrust_lag),
+    )
 
 
 def measured_lift(windows: Windows, vehicle: Vehicle) -> Array:
@@ -43,5 +55,6 @@ def measured_lift(windows: Windows, vehicle: Vehicle) -> Array:
 
 
 def thrust_scales(windows: Windows, vehicle: Vehicle) -> Array:
-    asked = (modelled_thrust(windows, vehicle) * windows.body_z[..., 2]).mean(axis=1)
-    return measured_lift(windows, vehicle).mean(axis=1) / np.maximum(asked, 1e-3)
+    thrust = measured_lift(windows, vehicle).mean(axis=1) / windows.body_z[..., 2].mean(axis=1)
+    asked = modelled_thrust(windows, vehicle).mean(axis=1)
+    return vehicle.proportional_for(thrust) / np.maximum(asked, 1e-3)

@@ -55,7 +55,14 @@ def retrain_candidate(
     if findings[0].passed:
         candidate = fit(sample)
         trusted = nominal_vehicle(current, config.vehicle.airframe)
-        findings.append(flies_stably(candidate, trusted, config))
+        findings.append(
+            flies_stably(
+                candidate,
+                trusted,
+                config,
+                tracks_of([piece for piece in new if piece.log is new[-1].log])[0],
+            )
+        )
     reasons = (*(finding.reason for finding in findings), *notes)
     return candidate, Verdict(all(finding.passed for finding in findings), reasons)
 

@@ -1,21 +1,27 @@
 """The nominal model's predictions from every step of a logged flight, and what really happened."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from groundstation.training.windows import mean_commands
 from models.arrays import Array, Mask
-from models.dynamics import VELOCITY, LinearStep, thrust_remainder
+from models.dynamics import STATES, THRUST, VELOCITY, LinearStep, thrust_remainder
 from models.signals import interpolate
-from models.vehicle import Vehicle
+from models.tilt_errors import DragMoment, FilterDrift
+from models.vehicle import GRAVITY, Vehicle
 from onboard.config.control import EstimatorConfig
+from onboard.control.estimator import Estimator
 
 PERIOD = 0.1
 STEPS = 5  # periods ahead
 SUBSTEPS = 4  # in a period
+SUBSTEP = PERIOD / SUBSTEPS
+PULSE = 1e-3  # m/s², small enough for the response to be linear
 LOOKAHEAD = STEPS * PERIOD
 LEAD_IN = 1.5  # of a stretch: the estimator settles and the adaptive parts find their level
 # The true velocity is the slope of the positions at these times around it.
@@ -36,42 +42,72 @@ class Rollouts:
 
 
 def roll_out(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> list[Rollouts]:
-    parts = (_roll_out_stretch(track, rows, vehicle, settings) for rows in track.usable_stretches())
+    gain = drift_gain(track)
+    parts = (_roll_out(track, rows, vehicle, gain, settings) for rows in track.usable_stretches())
     return [part for part in parts if part is not None]
 
 
-def _roll_out_stretch(
-    track: Track, rows: slice, vehicle: Vehicle, settings: EstimatorConfig
+def _roll_out(
+    track: Track, rows: slice, vehicle: Vehicle, gain: float, settings: EstimatorConfig
 ) -> Rollouts | None:
     steps = [
-        (now.t, now.state(now.t), now.heading, sample.inputs, sample.residual)
-        for now, sample in estimator_steps(track, rows, vehicle, settings, PERIOD)
+        (now.t, now.state(now.t), now.heading, sample.inputs, sample.residual, *_filters(now))
+        for now, sample in estimator_steps(track, rows, vehicle, gain, settings, PERIOD)
     ]
     if not steps:
         return None
-    t, state, heading, inputs, residual = map(np.array, zip(*steps, strict=True))
+    t, state, heading, inputs, residual, *filters = map(np.array, zip(*steps, strict=True))
 
-    substep = PERIOD / SUBSTEPS
-    model = LinearStep.of(vehicle, substep)
-    edges = t[:, None] - vehicle.delay + substep * np.arange(STEPS * SUBSTEPS + 1)
+    edges = t[:, None] - vehicle.delay + SUBSTEP * np.arange(STEPS * SUBSTEPS + 1)
     forward, left, thrust = np.moveaxis(mean_commands(track, edges), -1, 0)
     tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading)[:, None]
-    commands = np.stack([tilt.real, tilt.imag, vehicle.thrust_scale * thrust], axis=2)
+    thrust = vehicle.thrust_of(vehicle.thrust_scale * thrust)
     # The path along which a GP is asked holds the last residual, as a plan from the last step does.
-    drift, ahead = np.zeros_like(state), np.repeat(inputs[:, None], STEPS, axis=1)
-    for index in range(STEPS * SUBSTEPS):
-        if index % SUBSTEPS == SUBSTEPS // 2:
-            ahead[:, index // SUBSTEPS, :9] = (state + drift)[:, :9]
-        linear = state @ model.A.T + commands[:, index] @ model.B.T + model.fall
-        state = linear + thrust_remainder(0.5 * (state + linear))[0] @ model.E.T
-        drift = drift @ model.A.T + residual @ model.E.T
+    held = np.repeat(residual[:, None], STEPS, axis=1)
+    path = _predict(vehicle, gain, state, filters, tilt, thrust, held)
+    ahead = np.repeat(inputs[:, None], STEPS, axis=1)
+    ahead[:, :, :9] = path[:, SUBSTEPS // 2 :: SUBSTEPS, :9]
 
-    period = LinearStep.of(vehicle, PERIOD)
-    kept, gained = period.A[VELOCITY, VELOCITY].diagonal(), period.E[VELOCITY].diagonal()
-    effect = gained * kept ** np.arange(STEPS)[::-1, None]
+    # From a hover, with a unit residual in one period each.
+    hover, pulses = np.zeros((STEPS, STATES)), np.eye(STEPS)[:, :, None] * np.ones(3)
+    hover[:, THRUST], rest = GRAVITY, np.zeros((STEPS, STEPS * SUBSTEPS))
+    pulsed = _predict(vehicle, gain, hover, [0j] * 3, rest, rest + GRAVITY, PULSE * pulses)
+    effect = pulsed[:, -1, VELOCITY] / PULSE
+    nominal = path[:, -1, VELOCITY] - effect.sum(axis=0) * residual
     times = track.t[rows]
     when = t[:, None] + LOOKAHEAD + SLOPE_OFFSETS
     around = interpolate(when.ravel(), times, track.position[rows]).reshape(*when.shape, 3)
     velocity = SLOPE_OFFSETS @ around / (SLOPE_OFFSETS @ SLOPE_OFFSETS)
     scored = (t >= times[0] + LEAD_IN) & (t + LOOKAHEAD + SLOPE_OFFSETS[-1] <= times[-1])
-    return Rollouts(t, inputs, residual, ahead, effect, velocity - state[:, VELOCITY], scored)
+    return Rollouts(t, inputs, residual, ahead, effect, velocity - nominal, scored)
+
+
+def _filters(estimator: Estimator) -> tuple[complex, complex, complex]:
+    state = estimator.model_state
+    moment = state.moment
+    return state.drift.slow_velocity, moment.rate_integral, moment.angle_integral
+
+
+def _predict(
+    vehicle: Vehicle,
+    gain: float,
+    state: Array,
+    filters: list[Any],
+    tilt: Array,
+    thrust: Array,
+    residual: Array,
+) -> Array:
+    """The states (n, substeps + 1, 11) under inputs by the substep and a residual by the period."""
+    model, states = LinearStep.of(vehicle, SUBSTEP), [state]
+    drift, moment = FilterDrift(filters[0]), DragMoment(*filters[1:])
+    for index in range(STEPS * SUBSTEPS):
+        push, velocity = residual[:, index // SUBSTEPS], state[:, VELOCITY] @ [1, 1j, 0]
+        drag = push @ [1, 1j, 0] - vehicle.drag_horizontal * velocity
+        error = gain * drift.per_gain(velocity)
+        target = tilt[:, index] + vehicle.drag_tilt_gain * moment.advance(SUBSTEP, drag) + error
+        inputs = np.column_stack([target.real, target.imag, thrust[:, index]])
+        linear = state @ model.A.T + inputs @ model.B.T + model.fall
+        state = linear + (thrust_remainder(0.5 * (state + linear))[0] + push) @ model.E.T
+        drift.advance(SUBSTEP, gain, velocity)
+        states.append(state)
+    return np.stack(states, axis=1)

@@ -24,7 +24,6 @@ from models.gp_inputs import (
 )
 from models.model import LogSource, Model, nominal_vehicle
 from models.model_file import make_model
-from models.vehicle import AIRFRAMES
 from onboard.config.control import EstimatorConfig
 
 DEFAULT_INDUCING = 40
@@ -57,10 +56,10 @@ def train(
     The model names `sources` as its logs, or else the tracks that it could use.
     """
     started = time.perf_counter()
-    preset = common_preset(tracks, previous)
+    common_preset(tracks, previous)
     names = tuple(inputs or (previous.inputs if previous else DEFAULT_INPUTS))
     count = inducing or (len(previous.gp.inducing) if previous else DEFAULT_INDUCING)
-    found = identify(tracks, nominal_vehicle(previous, AIRFRAMES[preset]))
+    found = identify(tracks, nominal_vehicle(previous, tracks[-1].airframe))
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
     parts, used = [], []

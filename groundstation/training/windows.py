@@ -7,14 +7,20 @@ import numpy as np
 from scipy.fft import dct
 from scipy.spatial.transform import Rotation
 
+from groundstation.flights.filter_drift import drift_at, drift_gain
+from groundstation.flights.smoothing import smooth
 from groundstation.flights.track import Track
 from groundstation.training.runs import Rows, runs
 from models.arrays import Array, Mask
 from models.signals import interpolate
+from models.tilt_errors import DragMoment
+from models.vehicle import GRAVITY
 
 STEP = 0.02
 WINDOW = 100  # steps
 HISTORY = 40  # steps of sound commands that must precede a window
+DRAG_CUTOFF_HZ = 2.5
+MOMENT_LEAD = 0.05  # a moment acts at once, and a command only through the motors
 # Cosines up to 5 Hz. The constant is left out: it holds trim, steady wind and the battery's state.
 COSINES = dct(np.eye(WINDOW), axis=0, norm="ortho")[1:21]
 SLOW_COSINES = COSINES[:6]  # up to 1.5 Hz, where the commands have their power
@@ -22,11 +28,13 @@ SLOW_COSINES = COSINES[:6]  # up to 1.5 Hz, where the commands have their power
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Measurements are (windows, WINDOW, 3). `commands` runs through all flights, end to end."""
+    """Measurements are (windows, WINDOW, 3). The inputs run through all flights, end to end."""
 
     flight: Rows  # (windows,) which track each is from
     rows: Rows  # (windows, WINDOW) into `commands`
     commands: Array  # (N, 3) world tilt x and y and thrust, each the mean over the step before
+    drag: Array  # (N, 3) the measured drag, as the tilt command that its moment is worth
+    drift: Array  # (N, 3) of the tilt filter
     position: Array
     velocity: Array
     acceleration: Array
@@ -37,18 +45,19 @@ def cut_windows(tracks: Sequence[Track]) -> Windows | None:
     """None if no flight has a usable stretch that is long enough."""
     signals, joins, flights = [], [], []
     for number, track in enumerate(tracks):
+        gain = drift_gain(track)
         for poses in track.usable_stretches():
             if np.ptp(track.t[poses]) > (HISTORY + WINDOW + 2) * STEP:
-                signal, joined = _resample(track, poses)
+                signal, joined = _resample(track, poses, gain)
                 signals.append(signal)
                 joins.append(joined)
                 flights.append(np.full(len(signal), number))
     rows = runs(np.concatenate([np.empty(0, bool), *joins]), WINDOW)
     if not len(rows):
         return None
-    commands, *measured = np.split(np.concatenate(signals), 5, axis=1)
+    commands, drag, drift, *measured = np.split(np.concatenate(signals), 7, axis=1)
     flight = np.concatenate(flights)[rows[:, 0]]
-    return Windows(flight, rows, commands, *(signal[rows] for signal in measured))
+    return Windows(flight, rows, commands, drag, drift, *(signal[rows] for signal in measured))
 
 
 def mean_commands(track: Track, edges: Array) -> Array:
@@ -63,7 +72,21 @@ def mean_commands(track: Track, edges: Array) -> Array:
     return np.diff(at_edges, axis=-2) / np.diff(edges)[..., None]
 
 
-def _resample(track: Track, poses: slice) -> tuple[Array, Mask]:
+def _drag_moment(grid: Array, position: Array, body_z: Array) -> Array:
+    """`DragMoment` of the horizontal acceleration that thrust does not give, smoothed."""
+    pushed = smooth(grid, position, DRAG_CUTOFF_HZ)(grid, 2) + np.array([0.0, 0.0, GRAVITY])
+    axis = smooth(grid, body_z, DRAG_CUTOFF_HZ)(grid)
+    drag = pushed - pushed[:, 2:] * axis / np.maximum(axis[:, 2:], 0.3)
+    early = interpolate(grid + MOMENT_LEAD - STEP / 2, grid, drag) @ [1, 1j, 0]
+    moment = DragMoment(rate_integral=early[:HISTORY].mean())
+    return _columns(np.array([moment.advance(STEP, value) for value in early.tolist()]))
+
+
+def _columns(horizontal: Array) -> Array:
+    return np.column_stack([horizontal.real, horizontal.imag, np.zeros(len(horizontal))])
+
+
+def _resample(track: Track, poses: slice, gain: float) -> tuple[Array, Mask]:
     t = track.t[poses]
     grid = np.arange(t[0], t[-1], STEP)
     axes = Rotation.from_quat(track.quaternion[poses]).as_matrix()
@@ -80,4 +103,14 @@ def _resample(track: Track, poses: slice) -> tuple[Array, Mask]:
 
     joined = grid > max(t[0], track.command_t[0]) + HISTORY * STEP
     joined[-2:] = False
-    return np.hstack([commands, position, velocity, acceleration, body_z]), joined
+    return np.hstack(
+        [
+            commands,
+            _drag_moment(grid, position, body_z),
+            _columns(drift_at(track, gain, grid)),
+            position,
+            velocity,
+            acceleration,
+            body_z,
+        ]
+    ), joined

@@ -83,17 +83,17 @@ class MpcConfig(Section, frozen=True):
     position_weight: tuple[Positive, Positive, Positive] = (100.0, 100.0, 100.0)
     velocity_weight: tuple[NonNegative, NonNegative, NonNegative] = (10.0, 10.0, 10.0)
     # On tilt x and y (rad) and thrust acceleration (m/s²).
-    input_weight: tuple[Positive, Positive, Positive] = (50.0, 50.0, 0.8)
+    input_weight: tuple[Positive, Positive, Positive] = (35.0, 35.0, 0.8)
     max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 400
 
 
 class EstimatorConfig(Section, frozen=True):
     position_noise: Annotated[float, Meta(ge=1e-5, le=0.1)] = 0.001
     acceleration_noise: NonNegative = 0.02  # m/s^1.5
-    jerk_noise: Positive = 2.0  # m/s^2.5
+    jerk_noise: Positive = 1.2  # m/s^2.5
     # The measured tilt counts between these two time scales. Equal values leave it out.
-    tilt_smoothing: NonNegative = 0.017
-    tilt_handover: NonNegative = 0.3
+    tilt_smoothing: NonNegative = 0.008
+    tilt_handover: NonNegative = 0.15
 
 
 class ObserverConfig(Section, frozen=True):
@@ -110,8 +110,8 @@ class GpConfig(Section, frozen=True):
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
     short_inducing: Annotated[int, Meta(ge=1, le=200)] = 20
     constant_std: NonNegative = 0.6
-    local_std: NonNegative = 0.33
-    linear_std: NonNegative = 0.2
+    local_std: NonNegative = 0.25
+    linear_std: NonNegative = 0.12
     trust_std: NonNegative = 0.6
     forgetting: Share = 0.97  # λ per sample, for the constant term
     shape_forgetting: Share = 0.997  # and for the others

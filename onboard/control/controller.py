@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
 
-from firmware_bridge.messages import Command
+from firmware_bridge.messages import Command, Telemetry
 from firmware_bridge.units import MAX_THRUST
 from models.arrays import Array, Vector3
 from models.attitude import roll_pitch_of
-from models.dynamics import ACTUATORS, MOTION
+from models.dynamics import ACTUATORS, MOTION, VELOCITY
 from models.model import Model
-from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
+from models.tilt_errors import DragMoment
+from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator, Pose, ResidualSample
+from onboard.control.limits import TiltRange
 from onboard.control.memory import ResidualMemory
-from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Reference, Situation
+from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Plan, Reference, Situation
 from onboard.control.residual import ResidualModel, residual_model
 from onboard.missions.trajectory import Trajectory
 
@@ -27,7 +30,9 @@ Learning = Literal["off", "thrust_scale", "residual"]
 
 THRUST_SCALE_RANGE = 0.4  # around the preset's
 THRUST_SCALE_GAIN = 0.25  # the least, per sample
-MAX_COMMANDED_TILT = math.sin(math.radians(40))
+RETUNE_SHARE = 0.2  # the MPC follows a lag once that has moved by this much
+SOFTENING = 5.0  # times the weights of the inputs
+DOUBT_OF_MODEL = 0.4  # of an identified vehicle, against a preset
 HEADING_GAIN = 2.0  # 1/s
 MAX_YAW_RATE = 1.0
 
@@ -44,20 +49,24 @@ class Controller:
         path: Trajectory,
         make_mpc: MakeMpc = Mpc,
     ) -> None:
-        self._vehicle = vehicle
         self._limits = config.limits
-        preset_scale = AIRFRAMES[vehicle.preset].vehicle().thrust_scale
+        preset_scale = config.vehicle.airframe.vehicle().thrust_scale
         self._scale_range = (
             min(vehicle.thrust_scale, (1 - THRUST_SCALE_RANGE) * preset_scale),
             max(vehicle.thrust_scale, (1 + THRUST_SCALE_RANGE) * preset_scale),
         )
         self._scale_samples = 0
-        self.estimator = Estimator(vehicle, config.estimator)
+        identified = model is not None and not model.holds_tilt_errors
+        self.estimator = Estimator(vehicle, config.estimator, DOUBT_OF_MODEL if identified else 1.0)
         self._residual = residual_model(config, model, kind, path)
         self._mpc = make_mpc(config, vehicle, self._residual)
         self._expected_residual: Vector3 = ZERO
         self._memory = ResidualMemory()
-        self.thrust_ceiling = MAX_THRUST
+        self._moment, self._commanded_at = DragMoment(), -math.inf
+        self._drag = 0j
+        self._tilt_offset = 0j
+        self.trusts_heading = True  # under a wrong one, no attitude loop would fit
+        self.thrust_ceiling, self.tilt_ceiling = MAX_THRUST, math.inf
         self.diagnostics = Diagnostics(thrust_scale=vehicle.thrust_scale)
 
     @property
@@ -71,8 +80,20 @@ class Controller:
     def reset_short_term(self) -> None:
         self._residual.reset()
 
-    def observe(self, poses: Sequence[Pose], learning: Learning, grounded: bool) -> None:
+    def soften(self) -> None:
+        """Trade accuracy for stability, for the rest of the flight."""
+        self._mpc.retune(self.estimator.vehicle, SOFTENING)
+        self._residual.reset()
+
+    def observe(
+        self,
+        poses: Sequence[Pose],
+        learning: Learning,
+        grounded: bool,
+        telemetry: Telemetry | None = None,
+    ) -> None:
         sample = self.estimator.observe(poses, grounded)
+        self.estimator.hear(telemetry)
         if (
             sample is None
             or learning == "off"
@@ -90,7 +111,7 @@ class Controller:
         self, t: float, reference: Reference, heading: float, *, near_floor: bool = False
     ) -> Command | None:
         """The MPC's command, or None if it failed; `diagnostics.status` then says why."""
-        estimator, acts_at = self.estimator, t + self._vehicle.delay
+        estimator, acts_at = self.estimator, t + self.estimator.vehicle.delay
         position_std, velocity_std = estimator.std(acts_at)
         now = Situation(
             acts_at,
@@ -99,6 +120,7 @@ class Controller:
             estimator.heading,
             self._memory.innovation_variance,
             self._thrust_range(),
+            self._tilt_range(),
             near_floor,
         )
         result = self._mpc.solve(now, reference)
@@ -111,28 +133,27 @@ class Controller:
         )
         if plan is None:
             return None
-        self._expected_residual = _vector(plan.residual[0])
-        return self._command(plan.inputs[0], heading)
+        return self._along(plan, 0, plan.inputs[0], heading)
 
     def follow_last_plan(self, t: float, heading: float) -> Command | None:
         """u = ūᵢ − K(x − x̄ᵢ) along the last good plan, or None once that has run out."""
-        acts_at = t + self._vehicle.delay
+        acts_at = t + self.estimator.vehicle.delay
         plan, step = self._mpc.last_plan, self._mpc.steps_since_plan(acts_at)
         if plan is None or step is None:
             return None
-        self._expected_residual = _vector(plan.residual[step])
         error = self.state(acts_at) - plan.states[step]
-        return self._command(plan.inputs[step] - self._mpc.tracking.gain @ error, heading)
+        return self._along(plan, step, plan.inputs[step] - self._mpc.tracking.gain @ error, heading)
 
     def feedback(self, t: float, reference: Reference, heading: float) -> Command:
         """u = u_ref − K(x − r), against the mean of recent residuals. It needs no QP and no GP."""
-        tracking, acts_at = self._mpc.tracking, t + self._vehicle.delay
+        tracking, acts_at = self._mpc.tracking, t + self.estimator.vehicle.delay
         residual = self._memory.expected(blind_for=t - self.estimator.t)
         self._expected_residual = _vector(residual)
-        lead = self._mpc.period / 2 + self._vehicle.attitude_lag
+        lead = self._mpc.period / 2 + self.estimator.vehicle.attitude_lag
         rows = reference(np.array([acts_at, acts_at + lead]))
         wanted = tracking.actuators(rows, residual)
         error = self.state(acts_at)
+        self._expect(residual, error[VELOCITY] + rows[0, 6:] * self._mpc.period / 2)
         error[MOTION] -= rows[0, :6]
         error[ACTUATORS] -= wanted[0]
         return self._command(wanted[1] - tracking.gain @ tracking.within_reach(error), heading)
@@ -140,9 +161,13 @@ class Controller:
     def commit(self, t: float, command: Command) -> None:
         """Note what was really sent at `t`."""
         self.estimator.commit(t, command)
+        if self._commanded_at > -math.inf:
+            self._moment.advance(t - self._commanded_at, self._drag)
+        self._commanded_at = t
         self.estimator.coast(t, self._expected_residual)
 
     def _learn(self, sample: ResidualSample, learning: Learning) -> None:
+        self._adapt(sample)
         residual = sample.residual
         if learning == "thrust_scale":
             expected = float(self._residual.predict(sample.inputs[None]).mean[0, 2])
@@ -160,24 +185,52 @@ class Controller:
             short_std=_std(predicted.short_variance),
         )
 
+    def _adapt(self, sample: ResidualSample) -> None:
+        self.estimator.adapt(sample, attitude=self.trusts_heading)
+        new, old = self.estimator.vehicle, self._mpc.vehicle
+        changes = (new.attitude_lag / old.attitude_lag, new.thrust_lag / old.thrust_lag)
+        if max(abs(math.log(change)) for change in changes) > RETUNE_SHARE:
+            self._mpc.retune(new)
+
     def _learn_thrust_scale(self, unexplained: float, thrust: float) -> None:
         """k ← k(1 + gain·Δ_z/T): a running mean at first, then one that forgets ground effect."""
         self._scale_samples += 1
         gain = max(THRUST_SCALE_GAIN, 1 / (self._scale_samples + 0.5))
-        share = float(unexplained / max(thrust, 0.5 * GRAVITY))
+        share = (
+            float(unexplained / max(thrust, 0.5 * GRAVITY)) / self.estimator.vehicle.thrust_slope
+        )
         self.set_thrust_scale(self.thrust_scale * (1 + gain * share))
 
     def _thrust_range(self) -> tuple[float, float]:
-        most = min(self.thrust_ceiling, MAX_THRUST) * self.thrust_scale
+        most = self.estimator.vehicle.thrust_of(
+            min(self.thrust_ceiling, MAX_THRUST) * self.thrust_scale
+        )
         most = min(most, self._limits.thrust_max * GRAVITY)
         return min(self._limits.thrust_min * GRAVITY, most), most
+
+    def _tilt_range(self) -> TiltRange:
+        most = math.sin(min(self._limits.tilt_rad, self.tilt_ceiling))
+        return TiltRange(most, self.estimator.vehicle.attitude_gain * most, self._tilt_offset)
+
+    def _along(self, plan: Plan, step: int, inputs: Array, heading: float) -> Command:
+        velocity = plan.states[step : step + 2, VELOCITY].mean(axis=0)
+        self._expect(plan.residual[step], velocity)
+        return self._command(inputs, heading)
+
+    def _expect(self, residual: Array, velocity: Array) -> None:
+        """Note what the coming period holds, and what that will add to the commanded tilt."""
+        vehicle, level_velocity = self.estimator.vehicle, complex(*velocity[:2])
+        self._expected_residual = _vector(residual)
+        self._drag = complex(*residual[:2]) - vehicle.drag_horizontal * level_velocity
+        moment = copy(self._moment).advance(self._mpc.period, self._drag)
+        self._tilt_offset = vehicle.drag_tilt_gain * moment + self.estimator.drift(level_velocity)
 
     def _command(self, inputs: Array, heading: float) -> Command:
         """Clip an input to its limits, and undo the attitude gain and the thrust scale."""
         tilt_x, tilt_y, thrust = inputs.tolist()
-        estimator, gain = self.estimator, self._vehicle.attitude_gain
-        tilt = complex(tilt_x, tilt_y) / gain
-        limit = min(math.sin(self._limits.tilt_rad) / gain, MAX_COMMANDED_TILT)
+        estimator, vehicle, limit = self.estimator, self.estimator.vehicle, self._tilt_range().most
+        tilt = complex(tilt_x, tilt_y)
+        tilt = (tilt / max(1.0, abs(tilt) / limit) - self._tilt_offset) / vehicle.attitude_gain
         tilt /= max(1.0, abs(tilt) / limit)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, estimator.heading)
         least, most = self._thrust_range()
@@ -186,7 +239,10 @@ class Controller:
             roll,
             pitch,
             min(max(turn, -MAX_YAW_RATE), MAX_YAW_RATE),
-            min(min(max(thrust, least), most) / self.thrust_scale, MAX_THRUST),
+            min(
+                vehicle.proportional_for(min(max(thrust, least), most)) / self.thrust_scale,
+                MAX_THRUST,
+            ),
         )
 
 

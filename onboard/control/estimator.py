@@ -8,14 +8,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from firmware_bridge.messages import Command
+from firmware_bridge.messages import Command, Telemetry
 from models.arrays import Array
 from models.attitude import tilt_and_heading, tilt_of
+from models.tilt_errors import FilterDrift
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config.control import EstimatorConfig
-from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState
+from onboard.control.attitude_fit import AttitudeFit
+from onboard.control.drift_meter import DriftMeter
+from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState, Push
 from onboard.control.pose import Pose as Pose
+from onboard.control.thrust_fit import ThrustFit
 
 MIN_SAMPLE_SPAN = 0.075  # a shorter span would be mostly noise, so fast loops learn less often
 MAX_SAMPLE_GAP = 0.06  # between poses
@@ -30,6 +35,7 @@ class ResidualSample(NamedTuple):
     t: float
     inputs: Array
     residual: Array
+    span: float
 
 
 class Estimator:
@@ -44,44 +50,96 @@ class Estimator:
     mistaken for wind.
     """
 
-    def __init__(self, vehicle: Vehicle, settings: EstimatorConfig | None = None) -> None:
-        self._vehicle = vehicle
+    def __init__(
+        self, vehicle: Vehicle, settings: EstimatorConfig | None = None, doubt: float = 1.0
+    ) -> None:
+        """`doubt` scales how far `adapt` expects `vehicle` to be from the truth."""
         self._settings = settings or EstimatorConfig()
         self._model = Integrator(vehicle)
+        self._attitude_fit, self._thrust_fit = (
+            AttitudeFit(vehicle, doubt),
+            ThrustFit(vehicle, doubt),
+        )
+        self._drift_meter = DriftMeter()
         self._state = ModelState(-math.inf)
         self._dxy, self._dz = 0j, 0.0
         self._covariance = (1.0, 0.0, 0.0, 1.0, 0.0, 1.0)  # pp, pv, pd, vv, vd, dd
         self._excess = self._slow_excess = 0j  # of the measured tilt, low-passed at each edge
+        self._kick = 0j  # the last correction of v, as an acceleration: d plus this has no lag
         self._span_start: tuple[float, tuple[float, ...]] | None = None
         self._gained_xy, self._gained_z = 0j, 0.0  # ∫ residual dt since the span's start
         self.t = -math.inf  # of the last pose
-        self.heading = 0.0
+        self.heading = self._misalignment = 0.0
 
     @property
-    def tilt(self) -> tuple[float, float]:
-        """As measured, lightly smoothed."""
-        tilt = self._state.tilt + self._excess
-        return tilt.real, tilt.imag
+    def tilts(self) -> tuple[complex, complex]:
+        """The tilt that the commands should give, and the measured one, lightly smoothed."""
+        state = self._state
+        return state.tilt - self.vehicle.drag_tilt_gain * state.drag_tilt, state.tilt + self._excess
 
     @property
-    def expected_tilt(self) -> tuple[float, float]:
-        """From the commands alone."""
-        return self._state.tilt.real, self._state.tilt.imag
+    def reported_tilts(self) -> list[tuple[complex, complex]]:
+        """The firmware's own tilt and the measured one, for the telemetry just heard."""
+        return self._drift_meter.compared
 
     @property
     def thrust_scale(self) -> float:
-        return self._model.thrust_scale
+        return self.vehicle.thrust_scale
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """As learned in this flight so far."""
+        return self._model.vehicle
+
+    @property
+    def drift_gain(self) -> float:
+        return self._model.drift_gain
+
+    @property
+    def model_state(self) -> ModelState:
+        return self._state
+
+    def turn_nose(self, misalignment: float) -> float:
+        """The nose is this far left of the rigid body's x axis. Returns the change of heading."""
+        change, self._misalignment = misalignment - self._misalignment, misalignment
+        self.heading += change
+        self._drift_meter = DriftMeter()
+        return change
+
+    def know_drift(self, gain: float, slow_velocity: complex) -> None:
+        """Join a logged flight, whose filter is known, in mid-air."""
+        self._model.drift_gain, self._state.drift = gain, FilterDrift(slow_velocity)
+
+    def drift(self, velocity: complex) -> complex:
+        """True less estimated tilt, a moment ahead, where the vehicle has `velocity`."""
+        return self.drift_gain * self._state.drift.per_gain(velocity)
 
     def set_thrust_scale(self, thrust_scale: float) -> None:
         """Change the scale, and d with it, so that the estimated acceleration does not jump."""
-        if not self._model.grounded:
-            self._dz -= (thrust_scale - self.thrust_scale) * self._state.thrust
-        self._model.thrust_scale = thrust_scale
+        model, before = self._model, self._model.thrust(self._state)
+        model.vehicle = replace(model.vehicle, thrust_scale=thrust_scale)
+        if not model.grounded:
+            change = before - model.thrust(self._state)
+            self._dz += change
+            self._thrust_fit.shift(change)
 
     def commit(self, t: float, command: Command) -> None:
         """Note a command sent at `t`."""
-        vehicle, tilt = self._vehicle, complex(*tilt_of(command.roll, command.pitch, self.heading))
-        self._model.commands.add(t + vehicle.delay, vehicle.attitude_gain * tilt, command.thrust)
+        tilt = complex(*tilt_of(command.roll, command.pitch, self.heading))
+        self._model.commands.add(t + self.vehicle.delay, tilt, command.thrust)
+
+    def hear(self, telemetry: Telemetry | None) -> None:
+        """Compare the firmware's own attitude with the poses. Call it after each `observe`."""
+        self._drift_meter.hear(telemetry)
+        self._model.drift_gain = self._drift_meter.gain
+
+    def adapt(self, sample: ResidualSample, attitude: bool) -> None:
+        """Fit the thrust's response, and perhaps the attitude loop, to the newest `sample`."""
+        vehicle = self._attitude_fit.update(self.vehicle, self._state) if attitude else self.vehicle
+        drag = complex(*sample.residual[:2]) - vehicle.drag_horizontal * self._state.vxy
+        self._model.vehicle = self._thrust_fit.update(
+            vehicle, sample.span, sample.residual[2].item(), abs(drag)
+        )
 
     def observe(self, poses: Sequence[Pose], grounded: bool = False) -> ResidualSample | None:
         """Filter `poses`. Returns a sample if they end an unbroken span in the air."""
@@ -106,11 +164,12 @@ class Estimator:
 
     def state(self, t: float, residual: Sequence[float] = (0.0, 0.0, 0.0)) -> Array:
         """The state of `models.dynamics` at `t`, predicted from the commands and `residual`."""
-        state = self._state.copy()
+        state, model = self._state.copy(), self._model
         if self.t > -math.inf:
             state.tilt += self._tilt_correction(t)
-            self._model.advance(state, t, *self._push(residual), 0j)
-        return np.array([*self._gp_state(state), state.tilt_rate.real, state.tilt_rate.imag])
+            model.advance(state, t, Push(*self._push(residual), self._dxy))
+        rate = state.tilt_rate
+        return np.array([*self._gp_state(state), rate.real, rate.imag])
 
     def std(self, t: float) -> tuple[float, float]:
         """Standard deviations of position and velocity at `t`, as far as the filter knows."""
@@ -126,15 +185,19 @@ class Estimator:
 
     def _gp_state(self, state: ModelState) -> tuple[float, ...]:
         xy, vxy, tilt = state.xy, state.vxy, state.tilt
-        thrust = state.thrust * self._model.thrust_scale
+        thrust = self._model.thrust(state)
         return xy.real, xy.imag, state.z, vxy.real, vxy.imag, state.vz, tilt.real, tilt.imag, thrust
 
     def _start(self, pose: Pose) -> None:
         tilt_x, tilt_y, self.heading = tilt_and_heading(pose.quaternion)
         x, y, z = pose.position
         tilt, thrust = self._model.commands.mean(pose.t, pose.t + MAX_SUBSTEP)
-        self._state = ModelState(pose.t, complex(x, y), z, tilt=tilt, thrust=thrust)
-        self._excess = self._slow_excess = complex(tilt_x, tilt_y) - tilt
+        tilt *= self.vehicle.attitude_gain
+        self._state = ModelState(
+            pose.t, complex(x, y), z, tilt=tilt, thrust=thrust, drift=self._state.drift
+        )
+        self._excess = complex(tilt_x, tilt_y) - self._state.tilt
+        self._slow_excess = self._excess
         self._covariance = (self._settings.position_noise**2, 0.0, 0.0, 1.0, 0.0, 1.0)
         self.t = pose.t
 
@@ -142,12 +205,13 @@ class Estimator:
         """The floor carries what thrust does not. d takes that over, so the sum does not jump."""
         self._model.grounded, self._span_start = grounded, None
         self._dxy = 0j
-        self._dz = 0.0 if grounded else GRAVITY - self.thrust_scale * self._state.thrust
+        self._dz = 0.0 if grounded else GRAVITY - self._model.thrust(self._state)
 
     def _advance(self, t: float) -> None:
         """The time update: P ← FPFᵀ + Q, with F the triple integrator."""
         dt, settings = t - self._state.t, self._settings
-        self._model.advance(self._state, t, self._dxy, self._dz, self._tilt_correction(t))
+        push = Push(self._dxy, self._dz, self._dxy + self._kick, self._tilt_correction(t))
+        self._model.advance(self._state, t, push)
         self._gained_xy += self._dxy * dt
         self._gained_z += self._dz * dt
         pp, pv, pd, vv, vd, dd = self._covariance
@@ -187,12 +251,17 @@ class Estimator:
         state.vxy += gain_v * innovation_xy
         state.vz += gain_v * innovation_z
         self._gained_xy += gain_v * innovation_xy
+        self._kick = gain_v * innovation_xy / dt if dt <= MAX_SAMPLE_GAP else 0j
         self._gained_z += gain_v * innovation_z
         self._dxy += gain_d * innovation_xy
         self._dz += gain_d * innovation_z
 
         tilt_x, tilt_y, heading = tilt_and_heading(pose.quaternion)
-        excess = complex(tilt_x, tilt_y) - state.tilt
+        tilt, heading = complex(tilt_x, tilt_y), heading + self._misalignment
+        self._drift_meter.see(pose.t, tilt, heading, state.drift.per_gain(state.vxy))
+        excess = tilt - state.tilt
+        self._thrust_fit.see(dt, self.vehicle, state.thrust, (gain_p, gain_v, gain_d))
+        self._attitude_fit.see(dt, self.vehicle, state, excess)
         self._excess += (excess - self._excess) * dt / (dt + settings.tilt_smoothing)
         self._slow_excess += (excess - self._slow_excess) * dt / (dt + settings.tilt_handover)
         turn = math.remainder(heading - self.heading, math.tau)
@@ -210,6 +279,8 @@ class Estimator:
             inputs = np.array([*middle, math.cos(self.heading), math.sin(self.heading)])
             gained = self._gained_xy / span
             residual = np.array([gained.real, gained.imag, self._gained_z / span])
-            sample = ResidualSample(t - 0.5 * span, inputs, residual)
+            sample = ResidualSample(t - 0.5 * span, inputs, residual, span)
+        self._attitude_fit.end_span()
+        self._thrust_fit.end_span()
         self._span_start, self._gained_xy, self._gained_z = (t, end), 0j, 0.0
         return sample

@@ -4,9 +4,11 @@ Horizontal vectors are complex numbers x + iy, which halves the work.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from models.dynamics import MAX_TILT_SQUARED, attitude_frequency
+from models.tilt_errors import DragMoment, FilterDrift
 from models.vehicle import GRAVITY, Vehicle
 from onboard.control.command_history import CommandHistory
 
@@ -15,7 +17,7 @@ MAX_SUBSTEP = 0.016
 
 @dataclass(slots=True)
 class ModelState:
-    """The state at `t`. Tilt and thrust are what the commands alone would give."""
+    """The state at `t`. Tilt and thrust are what the model gives, with no regard to the poses."""
 
     t: float
     xy: complex = 0j
@@ -25,11 +27,25 @@ class ModelState:
     tilt: complex = 0j
     tilt_rate: complex = 0j
     thrust: float = 0.0  # a share of full scale
+    drift: FilterDrift = field(default_factory=FilterDrift)
+    moment: DragMoment = field(default_factory=DragMoment)
+    drag_tilt: complex = 0j  # about the part of `tilt` that comes of the drag, per its gain
 
     def copy(self) -> "ModelState":
         return ModelState(
-            self.t, self.xy, self.z, self.vxy, self.vz, self.tilt, self.tilt_rate, self.thrust
+            *(self.t, self.xy, self.z, self.vxy, self.vz, self.tilt, self.tilt_rate, self.thrust),
+            FilterDrift(self.drift.slow_velocity),
+            DragMoment(self.moment.rate_integral, self.moment.angle_integral),
         )
+
+
+class Push(NamedTuple):
+    """What moves the model beyond its commands."""
+
+    xy: complex = 0j  # the further acceleration d
+    z: float = 0.0
+    wind: complex = 0j  # the drag that makes a moment, beyond that of the vehicle's own speed
+    tilt: complex = 0j  # is added to the tilt
 
 
 class Integrator:
@@ -37,37 +53,43 @@ class Integrator:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.commands = CommandHistory()
-        self.thrust_scale = vehicle.thrust_scale
+        self.vehicle = vehicle
+        self.drift_gain = 0.0
         self.grounded = False  # the floor then carries whatever the model would accelerate
-        self._vehicle = vehicle
-        omega = attitude_frequency(vehicle)
-        self._stiffness, self._damping = omega**2, 2 * vehicle.attitude_damping * omega
 
-    def advance(
-        self, state: ModelState, t: float, dxy: complex, dz: float, tilt_correction: complex
-    ) -> None:
-        """To `t`, with the further acceleration d, and with `tilt_correction` added to the tilt."""
-        vehicle, stiffness = self._vehicle, self._stiffness
+    def thrust(self, state: ModelState) -> float:
+        return self.vehicle.thrust_of(state.thrust * self.vehicle.thrust_scale)
+
+    def advance(self, state: ModelState, t: float, push: Push) -> None:
+        vehicle, drift_gain = self.vehicle, self.drift_gain
+        omega = attitude_frequency(vehicle)
+        stiffness, damping = omega**2, 2 * vehicle.attitude_damping * omega
         while state.t < t:
             start = state.t
             state.t = end = t if t - start <= MAX_SUBSTEP else start + 0.5 * MAX_SUBSTEP
             dt = end - start
             half = 0.5 * dt
-            target, command = self.commands.mean(start, end)
+            asked, command = self.commands.mean(start, end)
+            drag = -vehicle.drag_horizontal * state.vxy
+            moment = 0j if self.grounded else state.moment.advance(dt, drag + push.wind)
+            state.drag_tilt += (moment - state.drag_tilt) * dt / (vehicle.attitude_lag + half)
+            target = vehicle.attitude_gain * asked + vehicle.drag_tilt_gain * moment
+            target += drift_gain * state.drift.per_gain(state.vxy)
             mean_rate = (state.tilt_rate + half * stiffness * (target - state.tilt)) / (
-                1 + half * (self._damping + half * stiffness)
+                1 + half * (damping + half * stiffness)
             )
-            tilt = state.tilt + half * mean_rate + tilt_correction
+            tilt = state.tilt + half * mean_rate + push.tilt
             state.tilt += dt * mean_rate
             state.tilt_rate = 2 * mean_rate - state.tilt_rate
             rise = (command - state.thrust) * half / (vehicle.thrust_lag + half)
-            force = (state.thrust + rise) * self.thrust_scale
+            force = vehicle.thrust_of((state.thrust + rise) * vehicle.thrust_scale)
             state.thrust += 2 * rise
-            axy, az = dxy, dz
+            axy, az = push.xy, push.z
             if not self.grounded:
                 upright = math.sqrt(1 - min(abs(tilt) ** 2, MAX_TILT_SQUARED))
-                axy += force * tilt - vehicle.drag_horizontal * state.vxy
+                axy += force * tilt + drag
                 az += force * upright - GRAVITY - vehicle.drag_vertical * state.vz
+            state.drift.advance(dt, drift_gain, state.vxy)
             state.xy += dt * (state.vxy + half * axy)
             state.z += dt * (state.vz + half * az)
             state.vxy += dt * axy

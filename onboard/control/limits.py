@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,19 @@ _DIAGONAL = math.sqrt(0.5)
 INPUT_ROWS = np.array(
     [[1, 0, 0], [0, 1, 0], [_DIAGONAL, _DIAGONAL, 0], [_DIAGONAL, -_DIAGONAL, 0], [0, 0, 1]]
 )
+OCTAGON = math.cos(math.pi / 8)  # its inner radius, with its corners on the unit circle
+MOST_OFFSET = 0.6  # of the reach, so that level stays within the limits
+TILT_ROWS = [0, 1, 2, 3, 5, 6, 7, 8]
 UPPER, LOWER, STATE_LIMITS = slice(0, 5), slice(5, 10), slice(10, None)
 MOST_THRUST, LEAST_THRUST = 4, 9
 
 
-def octagon_radius(tilt_rad: float) -> float:
-    """The inner radius of the octagon whose corners are at the tilt limit."""
-    return math.sin(tilt_rad) * math.cos(math.pi / 8)
+class TiltRange(NamedTuple):
+    """One limit holds for the tilt s and for its command: |s| ≤ most, |s − offset| ≤ reach."""
+
+    most: float  # the sine of the limit
+    reach: float  # the tilt that a command at the limit gives
+    offset: complex = 0j  # the tilt that no command gives
 
 
 class Limits:
@@ -44,18 +51,23 @@ class Limits:
         squares = quantile**2 * np.einsum("ri,rj->ijr", on_error, on_error)
         self._squares = squares.reshape(-1, len(self.rows))
 
-        radius, stages = octagon_radius(config.limits.tilt_rad), config.mpc.horizon + 1
-        self._bounds = np.tile([*[radius] * 2 * len(INPUT_ROWS), *state_bounds], (stages, 1))
+        self._bounds = np.tile(
+            [*[FAR] * 2 * len(INPUT_ROWS), *state_bounds], (config.mpc.horizon + 1, 1)
+        )
+        self._tilt_rows = self.rows[TILT_ROWS, INPUT][:, :2]
         # The first state is given, and the last stage has no input.
-        self._bounds[0, STATE_LIMITS] = self._bounds[-1, : STATE_LIMITS.start] = FAR
+        self._bounds[0, STATE_LIMITS] = FAR
         self._floor_relief = FAR * (self.rows[:, 2] < 0)
         self._caps = np.full_like(self._bounds, np.inf)
-        self._caps[:, : STATE_LIMITS.start] = MAX_TILT_TIGHTENING * radius
         self._caps[0] = 0.0
         self._thrust_range = (math.nan, math.nan)
 
     def bounds(
-        self, covariances: Array, thrust_range: tuple[float, float], near_floor: bool
+        self,
+        covariances: Array,
+        thrust_range: tuple[float, float],
+        tilt_range: TiltRange,
+        near_floor: bool,
     ) -> Array:
         """Each row r is tightened by Φ⁻¹(γ)·√(rΣrᵀ); for an input, r is the feedback's row.
 
@@ -66,6 +78,11 @@ class Limits:
             self._bounds[:-1, MOST_THRUST], self._bounds[:-1, LEAST_THRUST] = most, -least
             cap = MAX_THRUST_TIGHTENING * max(most - GRAVITY, 0.0)
             self._caps[1:, MOST_THRUST] = self._caps[1:, LEAST_THRUST] = cap
+        most_tilt, reach, offset = tilt_range
+        offset /= max(1.0, abs(offset) / (MOST_OFFSET * reach))
+        shifted = OCTAGON * reach + self._tilt_rows @ (offset.real, offset.imag)
+        self._bounds[:-1, TILT_ROWS] = tilts = np.minimum(shifted, OCTAGON * most_tilt)
+        self._caps[1:, TILT_ROWS] = MAX_TILT_TIGHTENING * tilts
         margins = np.sqrt(abs(covariances.reshape(len(covariances), -1) @ self._squares))
         bounds = self._bounds - np.minimum(margins, self._caps)
         return bounds + self._floor_relief if near_floor else bounds

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from models.arrays import Array
 from models.dual_gp import Moments
@@ -21,7 +22,7 @@ from models.gp_inputs import FULL_SIZE
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
-from onboard.control.limits import Limits
+from onboard.control.limits import Limits, TiltRange
 from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT, STAGE, STATE, Responses
@@ -44,6 +45,7 @@ class Situation(NamedTuple):
     heading: float
     unmodelled_variance: Array  # of the residual, beyond the model's own variance
     thrust_range: tuple[float, float]  # m/s²
+    tilt_range: TiltRange
     near_floor: bool = False
 
 
@@ -76,34 +78,42 @@ class Mpc:
     there. The covariance then tightens each limit by Φ⁻¹(γ) standard deviations.
     """
 
+    make_tracking = Tracking
+
     def __init__(self, config: Config, vehicle: Vehicle, residual: ResidualModel) -> None:
-        settings = config.mpc
-        self._horizon = horizon = settings.horizon
-        self.period = 1 / settings.rate_hz
-        self._residual = residual
-        step, half = LinearStep.of(vehicle, self.period), LinearStep.of(vehicle, self.period / 2)
-        self._push = step.E
-        self._step_map = np.column_stack([step.A, step.B, step.fall])
-        self._half_map = np.column_stack([half.A, half.B, half.fall])
-        self.tracking = tracking = Tracking(settings, vehicle, step)
+        self._config, self._residual = config, residual
+        self._horizon = horizon = config.mpc.horizon
+        self.period = 1 / config.mpc.rate_hz
         self._half_steps = np.arange(2 * horizon + 1) * self.period / 2
-        self._under_feedback = np.vstack([np.eye(STATES), -tracking.gain, np.zeros(STATES)])
         # From a state to the GP's input; the heading is no state, so its rows are zero.
         select = np.zeros((FULL_SIZE, STATES))
         select[:SHARED_COLUMNS, :SHARED_COLUMNS] = np.eye(SHARED_COLUMNS)
         self._columns = np.array(residual.columns, np.intp)
         self._select = select[self._columns]
-        self._select_ahead = self._select @ self._half_map @ self._under_feedback
         self._eye = np.eye(3)
-
         self._responses = Responses(horizon)
-        self._propagation = Propagation(
-            horizon, math.exp(-self.period / config.limits.gust_duration)
-        )
-        self._limits = Limits(config, tracking.gain)
-        stiffness = float(tracking.terminal_weight.diagonal()[POSITION].max())
-        self._solver = QpSolver(horizon, self._limits.rows, stiffness, settings.max_iterations)
+        persistence = math.exp(-self.period / config.limits.gust_duration)
+        self._propagation = Propagation(horizon, persistence)
+        self._softness = 1.0
+        self.retune(vehicle)
+        stiffness = float(self.tracking.terminal_weight.diagonal()[POSITION].max())
+        self._solver = QpSolver(horizon, self._limits.rows, stiffness, config.mpc.max_iterations)
         self.last_plan: Plan | None = None
+
+    def retune(self, vehicle: Vehicle, soften: float = 1.0) -> None:
+        """Plan for `vehicle` from now on, with inputs that cost `soften` times as much."""
+        self.vehicle, self._softness = vehicle, soften * self._softness
+        step, half = LinearStep.of(vehicle, self.period), LinearStep.of(vehicle, self.period / 2)
+        self._push = step.E
+        self._step_map = np.column_stack([step.A, step.B, step.fall])
+        self._half_map = np.column_stack([half.A, half.B, half.fall])
+        weights = tuple(self._softness * weight for weight in self._config.mpc.input_weight)
+        self.tracking = self.make_tracking(
+            replace(self._config.mpc, input_weight=weights), vehicle, step
+        )
+        self._under_feedback = np.vstack([np.eye(STATES), -self.tracking.gain, np.zeros(STATES)])
+        self._select_ahead = self._select @ self._half_map @ self._under_feedback
+        self._limits = Limits(self._config, self.tracking.gain)
 
     def solve(self, now: Situation, reference: Reference) -> Result:
         rows = reference(now.t + self._half_steps)
@@ -126,7 +136,7 @@ class Mpc:
         problem = QuadraticProgram(
             self.tracking.cost_rows(responses, self.tracking.targets(rows, moments.mean)),
             responses,
-            self._limits.bounds(covariances, now.thrust_range, now.near_floor),
+            self._limits.bounds(covariances, now.thrust_range, now.tilt_range, now.near_floor),
         )
         status, iterations, stages, cost = self._solver.solve(problem)
         if stages is None:

@@ -1,6 +1,7 @@
 """The five controllers differ only here: in how they predict the residual acceleration."""
 
 import math
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -125,6 +126,8 @@ def residual_model(
     if kind == "dual":
         spans = typical_spans(inputs)
         kernel = _short_term_kernel(settings, inducing, lengthscales, visited.mean(axis=0), spans)
+        if model is not None and model.holds_tilt_errors:
+            kernel = replace(kernel, first_trust=0.0)
         gp = DualGP.around(long, kernel)
     elif kind == "long" and long is not None:
         gp = DualGP.long_only(long)

@@ -3,20 +3,23 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.flight import ground
-from onboard.flight.pilot import Pilot, realigned, tilted_at_most
+from onboard.flight.pilot import Pilot
 from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
 from onboard.flight.setup import FlightSetup
 from onboard.flight.thrust import ThrustBudget
 from onboard.missions.trajectory import Trajectory
 from onboard.records import StepInput, StepOutput
-from onboard.supervisor.body_frame import TiltResponse
+from onboard.supervisor.body_frame import NoseCheck
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.monitor import Monitor
+from onboard.supervisor.oscillation import OscillationWatch
 from onboard.supervisor.pose_screen import ORIGIN, Motion, PoseScreen
 from onboard.supervisor.preflight import Preflight
 from onboard.supervisor.states import PHASES, State, Supervisor
@@ -28,7 +31,8 @@ FIRST_POSES = 20  # of the pre-flight window, to start the estimator
 MIN_THRUST_TO_WEIGHT = 1.05
 MARGIN_KNOWN_AFTER = 0.6  # into the climb
 GROUND_EFFECT_HEIGHT = 0.12
-UNPROVEN_TILT = 0.2  # until the vehicle is seen to tilt the way it is told
+UNPROVEN_TILT = 0.2  # until the nose is known to point about where it should
+TILT_RELEASE = 0.65  # rad/s, at which that ceiling then rises
 UNLOADED = 0.75  # of hover thrust
 TIME_SLACK = 1e-6  # so that rounding does not put a phase off by a step
 
@@ -57,11 +61,12 @@ class AirbornePhase:
         self._clock, self._clock_resets = preflight.clock, preflight.clock.resets
         self._screen = PoseScreen(self._clock, config.mocap.latency_s, takeoff, poses[-1].t)
         self._motion = Motion(self._t, takeoff.position, ORIGIN)
-        self._monitor, self._tilt_response = Monitor(config), TiltResponse()
-        self._pilot = Pilot(controller)
+        self._monitor, self._nose = Monitor(config), NoseCheck()
+        self._pilot, self.oscillation = Pilot(controller), OscillationWatch()
+        controller.tilt_ceiling = UNPROVEN_TILT
         self._router = Router(config, takeoff.position)
         self._route = self._router.flight(mission)
-        self._ramp = ground.ThrustRamp(setup.vehicle)
+        self._ramp = ground.ThrustRamp(setup.vehicle, config.vehicle.airframe)
         self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
         self._command = MOTORS_OFF
@@ -73,6 +78,8 @@ class AirbornePhase:
         before = supervisor.state
         pose_times = self._sense(step, before, findings)
         self._health.check_in_flight(t, findings)
+        if not self._nose.sound and self._monitor.poses_fresh:
+            self._check_nose(findings)
         if before in ON_GROUND:
             self._check_on_ground(before, findings)
         else:
@@ -113,8 +120,9 @@ class AirbornePhase:
         if step.malformed_poses:
             findings[Condition.POSE_REJECTED] = "a message was malformed, too long or not finite"
         self._monitor.check_poses(step.t - step.lead, screen, findings)
-        controller.observe(poses, self._learning(state), grounded=state in ON_GROUND)
-        self._budget.measure(controller.diagnostics)
+        telemetry = step.telemetry if self._health.info and self._health.info.has_attitude else None
+        controller.observe(poses, self._learning(state), state in ON_GROUND, telemetry)
+        self._budget.measure(controller.diagnostics, controller.estimator.vehicle)
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
         self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
         return times
@@ -155,12 +163,8 @@ class AirbornePhase:
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
         monitor.check_delay(dt, self._clock.delay, findings)
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
-        if not self._tilt_response.sound and monitor.poses_fresh:
-            estimator = self._controller.estimator
-            expected, measured = complex(*estimator.expected_tilt), complex(*estimator.tilt)
-            findings |= self._tilt_response.check(t, expected, measured)
-            if Condition.BODY_FRAME in findings:
-                self._controller.reset_short_term()
+        if monitor.poses_steady:
+            self._check_oscillation(dt, findings)
         if state in LANDINGS:
             self._check_landing(findings)
         elif state is State.CLIMB:
@@ -169,6 +173,20 @@ class AirbornePhase:
             findings[Condition.AT_START] = ""
         elif state is State.MISSION and elapsed > route.mission_end + 2 * TIME_SLACK:
             findings[Condition.MISSION_FLOWN] = ""
+
+    def _check_nose(self, findings: Findings) -> None:
+        controller, estimator = self._controller, self._controller.estimator
+        findings |= self._nose.check(self._t, estimator.reported_tilts, estimator.tilts)
+        controller.trusts_heading = self._nose.flyable
+        if Condition.BODY_FRAME in findings:
+            self._pilot.heading += estimator.turn_nose(self._nose.misalignment)
+            controller.reset_short_term()
+
+    def _check_oscillation(self, dt: float, findings: Findings) -> None:
+        x, y, z = (self._motion.velocity - self._route(np.array([self._t]))[0, 3:6]).tolist()
+        findings |= self.oscillation.check(self._t, dt, (x, y, z))
+        if Condition.OSCILLATION in findings:
+            self._controller.soften()
 
     def _check_climb(self, elapsed: float, findings: Findings) -> None:
         thrust_to_weight = MAX_THRUST / self._budget.hover
@@ -181,7 +199,8 @@ class AirbornePhase:
 
     def _check_landing(self, findings: Findings) -> None:
         screen = self._screen
-        lift = self._command.thrust * self._controller.thrust_scale / GRAVITY
+        vehicle = self._controller.estimator.vehicle
+        lift = vehicle.thrust_of(self._command.thrust * vehicle.thrust_scale) / GRAVITY
         unloaded = lift < max(UNLOADED, 1.01 * self._config.limits.thrust_min)
         if self._touchdown.is_down(screen.t, screen.position[2], unloaded):
             findings[Condition.TOUCHED_DOWN] = ""
@@ -209,15 +228,14 @@ class AirbornePhase:
             command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
         else:
             controller.thrust_ceiling = budget.ceiling
+            if state is not State.CLIMB or self._nose.flyable:
+                controller.tilt_ceiling += TILT_RELEASE * dt
             if state is State.BLIND_DESCENT:
                 # Blind, the MPC's margins would grow until no place is far enough from the walls.
                 command = self._pilot.fixed_law(t, self._route)
             else:
                 command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
-            if state is State.CLIMB and not self._tilt_response.sound:
-                command = tilted_at_most(command, UNPROVEN_TILT)
-            budget.spend(command.thrust, controller.thrust_scale, dt)
+            budget.spend(command.thrust, controller.estimator.vehicle, dt)
         controller.commit(t, command)
         self._command = command
-        misalignment = self._tilt_response.misalignment
-        return realigned(command, misalignment) if misalignment else command
+        return command

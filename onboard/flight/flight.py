@@ -49,8 +49,10 @@ class Flight:
 
     @property
     def cause(self) -> Event | None:
-        """What refused the flight or first cut it short."""
-        return self._supervisor.cause
+        """What refused the flight or first cut it short; failing that, that it rang."""
+        return self._supervisor.cause or (
+            self._airborne.oscillation.report if self._airborne else None
+        )
 
     def step(self, step: StepInput) -> StepOutput:
         supervisor = self._supervisor

@@ -3,7 +3,7 @@
 import math
 
 from firmware_bridge.units import MAX_THRUST
-from models.vehicle import AIRFRAMES, GRAVITY, Vehicle
+from models.vehicle import GRAVITY, Airframe, Vehicle
 
 # Thrust in multiples of the expected hover thrust, which may be off by a factor 0.71 to 1.67.
 RAMP_START, RAMP_END = 0.62, 1.9
@@ -22,9 +22,9 @@ STALL_ON_KNOWN_FLOOR, STALL_ELSEWHERE = 0.09, 0.5
 class ThrustRamp:
     """Raises the thrust, level and open loop, until the poses show that the vehicle has lifted."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, airframe: Airframe) -> None:
         self._vehicle = vehicle
-        hovers = vehicle.hover_thrust, AIRFRAMES[vehicle.preset].vehicle().hover_thrust
+        hovers = vehicle.hover_thrust, airframe.vehicle().hover_thrust
         self._unit = min(hovers)
         self._least, self._most = RAMP_START * self._unit, min(RAMP_END * max(hovers), MAX_THRUST)
         self._thrust = self._least

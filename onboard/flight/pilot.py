@@ -3,7 +3,6 @@
 import math
 
 from firmware_bridge.messages import Command
-from models.attitude import roll_pitch_of, tilt_of
 from onboard.control.controller import Controller
 from onboard.flight.route import Route
 from onboard.records import StepInput
@@ -64,17 +63,6 @@ class Pilot:
             findings[Condition.SOLVER_FAILED] = "the QP reached its iteration cap"
         else:
             findings[Condition.SOLVER_FAILED] = "the QP has no solution"
-
-
-def realigned(command: Command, misalignment: float) -> Command:
-    """The same tilt in the room, for a nose that points `misalignment` left of where it should."""
-    roll, pitch = roll_pitch_of(*tilt_of(command.roll, command.pitch, 0.0), misalignment)
-    return Command(roll, pitch, command.yaw_rate, command.thrust)
-
-
-def tilted_at_most(command: Command, limit: float) -> Command:
-    share = limit / max(math.hypot(command.roll, command.pitch), limit)
-    return Command(share * command.roll, share * command.pitch, command.yaw_rate, command.thrust)
 
 
 def _is_finite(command: Command) -> bool:

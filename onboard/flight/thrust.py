@@ -24,14 +24,21 @@ class ThrustBudget:
         self.saturated = False
         self._burst_left = BURST_TIME
 
-    def measure(self, diagnostics: Diagnostics) -> None:
+    def measure(self, diagnostics: Diagnostics, vehicle: Vehicle) -> None:
         if diagnostics.residual is not None:
-            hover = (GRAVITY - diagnostics.residual[2]) / diagnostics.thrust_scale
+            hover = (
+                vehicle.proportional_for(GRAVITY - diagnostics.residual[2]) / vehicle.thrust_scale
+            )
             self.hover += HOVER_GAIN * (hover - self.hover)
 
-    def spend(self, thrust: float, thrust_scale: float, dt: float) -> None:
+    def _most(self, vehicle: Vehicle) -> float:
+        """By the slope, unless that is low: a wrong one must not let a dead radio climb faster."""
+        sustained = self._sustained * GRAVITY
+        return min(vehicle.proportional_for(sustained), sustained) / vehicle.thrust_scale
+
+    def spend(self, thrust: float, vehicle: Vehicle, dt: float) -> None:
         """Note a command, and set `ceiling` for the next."""
-        sustained = min(self._sustained * GRAVITY / thrust_scale, MAX_THRUST)
+        sustained = min(self._most(vehicle), MAX_THRUST)
         self.saturated = thrust >= 0.995 * sustained
         if self.saturated:
             self._burst_left = max(self._burst_left - dt, 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 from firmware_bridge.units import MAX_THRUST, to_degrees
 from models.arrays import Array
 from models.errors import InputError
+from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
@@ -62,7 +63,7 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
     drag = np.array([vehicle.drag_horizontal, vehicle.drag_horizontal, vehicle.drag_vertical])
     force = acceleration + np.array([0.0, 0.0, GRAVITY]) + drag * velocity
     thrust = np.linalg.norm(force, axis=1) / GRAVITY
-    most = min(limits.thrust_max, MAX_THRUST / vehicle.hover_thrust)
+    most = min(limits.thrust_max, vehicle.thrust_of(MAX_THRUST * vehicle.thrust_scale) / GRAVITY)
     bound = "limits.thrust_max is" if most == limits.thrust_max else "the vehicle has"
     cure = slower if most > 1 else "it cannot even hover, so lighten it"
     yield (
@@ -76,7 +77,7 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         "drops too quickly: thrust down to {:.2f} times hover, and limits.thrust_min is "
         f"{limits.thrust_min:g}; {slower}",
     )
-    tilt = np.arctan2(np.linalg.norm(force[:, :2], axis=1), force[:, 2])
+    tilt = _tilt_needed(force, velocity, vehicle)
     yield (
         tilt - limits.tilt_rad,
         to_degrees(tilt),
@@ -92,3 +93,13 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         jump = np.linalg.norm(unexplained, axis=1)
         jump[-1] = 0.0  # the last row is at the very end, which may be less than a step away
         yield jump - limit, jump, f"jumps by up to {{:.2f}} {unit}; make its pieces meet"
+
+
+def _tilt_needed(force: Array, velocity: Array, vehicle: Vehicle) -> Array:
+    """The larger of the tilt and its command, which has the moment of the drag to overcome too."""
+    tilt = force @ [1, 1j, 0] / np.maximum(np.linalg.norm(force, axis=1), 1e-9)
+    drag = -vehicle.drag_horizontal * velocity @ [1, 1j, 0]
+    moment = DragMoment(rate_integral=drag[0])
+    unasked = np.array([moment.advance(TABLE_STEP, value) for value in drag.tolist()])
+    command = (tilt - vehicle.drag_tilt_gain * unasked) / vehicle.attitude_gain
+    return np.arcsin(np.minimum(np.maximum(abs(tilt), abs(command)), 1.0))

@@ -5,6 +5,8 @@ Tilts are complex numbers, so that the angle from one to another is the phase of
 
 import cmath
 import math
+from collections import deque
+from collections.abc import Sequence
 
 from models.arrays import Quaternion
 from models.attitude import roll_pitch_of, tilt_and_heading
@@ -18,12 +20,17 @@ HAND_HOLD = 0.5
 HAND_PATIENCE = 30.0
 HAND_TOLERANCE = math.radians(25)
 
-FLIGHT_TOLERANCE = math.radians(50)
-# Standard deviations of e. Failing takes more: a kick at lift-off also looks like a reversal.
-TILT_TO_PASS, TILT_TO_FAIL = 0.02, 0.035
-ENOUGH_GAIN = 0.5
+FLIGHT_TOLERANCE = math.radians(11.5)  # so that 15° is found
+SURE = math.radians(2)  # the angle's standard deviation at which it is judged
+FLYABLE, UNFLYABLE = math.radians(40), math.radians(60)  # these need no such precision
+ROUGH, SIGMAS = math.radians(15), 3.0
+TILT_NOISE = 0.004
+LEAST_PAIRS, MOST_PAIRS = 4, 100
+# Commands explain the tilt less well than telemetry: a gust at lift-off looks like a reversal.
+COMMAND_TOLERANCE, COMMAND_NOISE = math.radians(35), 0.02
 TURNOVER_TIME = 0.3  # until the turned commands are all that acts
-ENOUGH_COHERENCE = 0.6
+
+TiltPair = tuple[complex, complex]  # e and m
 
 
 def _misalignment(angle: float) -> Findings:
@@ -69,48 +76,57 @@ class HandTiltCheck:
         return complex(pitch, -roll)
 
 
-class TiltResponse:
-    """Regresses the measured tilt m on the tilt e that the commands should give.
+class NoseCheck:
+    """Regresses the tilt m that the cameras see on the firmware's own, e, in the body's frame.
 
     With the nose δ left of the body's x axis, m = e·exp(iδ) + bias, so δ is the phase of
-    cov(m, e). The pilot then turns the commands by δ, and the test goes on until it finds the
-    response sound: a wrong verdict undoes itself.
+    cov(m, e). Whatever tilts the vehicle serves, wind too. Without telemetry, e is the tilt that
+    the commands should give. The heading is then corrected by δ, and the check goes on until it
+    finds the frame sound: a wrong verdict undoes itself.
     """
 
     def __init__(self) -> None:
         self.misalignment = 0.0  # δ
-        self.sound = False
+        self.flyable = self.sound = False
+        self._has_telemetry = False
         self._start(-math.inf)
 
-    def check(self, t: float, expected: complex, measured: complex) -> Findings:
+    def check(self, t: float, reported: Sequence[TiltPair], commanded: TiltPair) -> Findings:
+        if reported and not self._has_telemetry:
+            self._has_telemetry = True
+            self._start(self._not_before)
         if t < self._not_before:
             return {}
-        self._count += 1
-        self._sum_e += expected
-        self._sum_m += measured
-        self._sum_me += measured * expected.conjugate()
-        self._sum_ee += abs(expected) ** 2
-        self._sum_mm += abs(measured) ** 2
-        count = self._count
-        mean_e, mean_m = self._sum_e / count, self._sum_m / count
-        variance_e = self._sum_ee / count - abs(mean_e) ** 2
-        variance_m = self._sum_mm / count - abs(mean_m) ** 2
-        covariance = self._sum_me / count - mean_m * mean_e.conjugate()
-        coherent = abs(covariance) ** 2 > ENOUGH_COHERENCE * variance_e * variance_m
-        if count < 3 or not coherent or abs(covariance) < ENOUGH_GAIN * variance_e:
-            return {}
-        angle = cmath.phase(covariance)
-        if abs(angle) <= FLIGHT_TOLERANCE:
-            self.sound = variance_e > TILT_TO_PASS**2
-            return {}
-        if variance_e < TILT_TO_FAIL**2:
-            return {}
-        self.misalignment = math.remainder(self.misalignment + angle, math.tau)
-        self._start(t + TURNOVER_TIME)
-        return _misalignment(self.misalignment)
+        self._pairs += reported if self._has_telemetry else [commanded]
+        angle, std = _angle(self._pairs, TILT_NOISE if self._has_telemetry else COMMAND_NOISE)
+        self.flyable = abs(angle) + SIGMAS * std < FLYABLE
+        if self._has_telemetry:
+            judged, tolerance = std < SURE, FLIGHT_TOLERANCE
+        else:
+            judged, tolerance = std < 3 * SURE, COMMAND_TOLERANCE
+        if judged and abs(angle) <= tolerance:
+            self.flyable = self.sound = True
+        elif judged or (std < ROUGH and abs(angle) - SIGMAS * std > UNFLYABLE):
+            self.misalignment = math.remainder(self.misalignment + angle, math.tau)
+            self._start(t + TURNOVER_TIME)
+            return _misalignment(self.misalignment)
+        return {}
 
     def _start(self, not_before: float) -> None:
         self._not_before = not_before
-        self._count = 0
-        self._sum_e = self._sum_m = self._sum_me = 0j
-        self._sum_ee = self._sum_mm = 0.0
+        self._pairs: deque[TiltPair] = deque(maxlen=MOST_PAIRS)
+
+
+def _angle(pairs: Sequence[TiltPair], least_noise: float) -> tuple[float, float]:
+    """The phase of cov(m, e), and its standard deviation: the noise over the explained signal."""
+    count = len(pairs)
+    if count < LEAST_PAIRS:
+        return 0.0, math.inf
+    mean_e, mean_m = (sum(column) / count for column in zip(*pairs, strict=True))
+    centred = [(e - mean_e, m - mean_m) for e, m in pairs]
+    product = sum(m * e.conjugate() for e, m in centred)
+    asked = sum(abs(e) ** 2 for e, _ in centred) + 1e-12
+    explained = abs(product) ** 2 / asked
+    left = sum(abs(m) ** 2 for _, m in centred) - explained
+    noise = max(left / (2 * (count - 2)), least_noise**2)
+    return cmath.phase(product), math.sqrt(noise / (min(explained, asked) + 1e-12))

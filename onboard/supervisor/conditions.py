@@ -52,6 +52,7 @@ class Condition(StrEnum):
     TRACKING_ERROR = auto()
     THRUST_SATURATED = auto()
     LEFT_ARENA = auto()
+    LASTING_OSCILLATION = auto()
     RADIO_LOST = auto()
     LOOP_STALLED = auto()
     FAILSAFE_RAN_OUT = auto()
@@ -64,6 +65,7 @@ class Condition(StrEnum):
     FIRMWARE_BUILD = auto()
     FIRMWARE_SETTINGS = auto()
     POSITIONING_DECK = auto()
+    OSCILLATION = auto()
     POSE_GAP = auto()
     POSE_REJECTED = auto()
     POSE_CLOCK_RESET = auto()
@@ -78,6 +80,10 @@ _OCCLUSION = "check the markers and the cameras' view of that place"
 _LOAD = "run `dgpmpc-onboard bench`; stop other programs, or lower mpc.horizon or mpc.rate_hz"
 _NETWORK = "use a cable instead of Wi-Fi, and check the load on the publisher's machine"
 _FLASH = "flash release 2025.12.1 or later with `dgpmpc-onboard flash`"
+_RINGING = (
+    "train on this flight's log, which identifies the vehicle's delay and lags; look for a slow "
+    "radio or late poses; or raise mpc.input_weight"
+)
 _LIFT = "fit a charged battery, take off weight, and check the propellers and vehicle.preset"
 
 # A condition is reported as an event if it has an entry here.
@@ -134,6 +140,8 @@ CURES = {
     Condition.GUARD_LOST: "check the vehicle, and restart it if it has locked",
     Condition.TUMBLED: "check the propellers and motors, then run `dgpmpc-onboard check --tilt`",
     Condition.NO_TOUCHDOWN: "check that the vehicle is down, and that arena.min is at the floor",
+    Condition.OSCILLATION: _RINGING,
+    Condition.LASTING_OSCILLATION: _RINGING,
     Condition.POSE_GAP: _OCCLUSION,
     Condition.POSE_REJECTED: "if it recurs, make the marker pattern less symmetric",
     Condition.POSE_CLOCK_RESET: "if it recurs, check the publisher's machine",

@@ -46,7 +46,7 @@ TAKEN_OVER = (C.LOOP_STALLED, C.BAD_COMMAND, C.FAILSAFE_RAN_OUT)
 # These leave the planned landing alone, since it is their cure.
 DEGRADED = (
     *(C.LAND_REQUESTED, C.LOW_BATTERY, C.THRUST_SATURATED, C.NO_THRUST_MARGIN),
-    *(C.CONTROL_FAILING, C.POSE_DELAY),
+    *(C.CONTROL_FAILING, C.POSE_DELAY, C.LASTING_OSCILLATION),
 )
 # After these the vehicle may be far from the plan, so the landing starts from where it is.
 OFF_PLAN = (C.RADIO_LOST, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -24,7 +26,7 @@ def test_tilt_is_the_body_z_axis(roll, pitch, heading):
 @pytest.mark.parametrize("airframe", AIRFRAMES.values(), ids=AIRFRAMES)
 def test_a_step_follows_the_published_differential_equations(airframe):
     a, b, c = airframe.attitude_loop
-    vehicle = airframe.vehicle()
+    vehicle = dataclasses.replace(airframe, stock_loop=False).vehicle()
     command, thrust, wind = np.array([0.3, -0.2]), 11.0, np.array([0.5, -0.3, 0.2])
     drag = np.array([airframe.drag[0], *airframe.drag]) / airframe.mass
 

@@ -60,8 +60,11 @@ def test_the_checksum_is_as_documented():
     assert resealed(lambda content: None) == DATA
 
 
-def test_a_file_of_version_1_loads():
-    model = load_model(Path(__file__).with_name("version_1.model"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_version_loads_and_is_written_back_as_it_was(version):
+    path = Path(__file__).with_name(f"version_{version}.model")
+    model = load_model(path)
+    assert (model.version, encode_model(model)) == (version, path.read_bytes())
     assert (model.vehicle.preset, model.inputs) == ("cf21", ("position",))
     np.testing.assert_allclose(model.gp.predict(PLACES), small_model().gp.predict(PLACES))
 
@@ -73,8 +76,8 @@ def test_another_vehicle_is_refused_by_name(tmp_path):
 
 
 def test_a_newer_version_is_refused_by_name():
-    with pytest.raises(InputError, match=r"next\.model.*version 2.*upgrade"):
-        decode_model(msgpack.packb({"format": "dgpmpc-model", "version": 2}), "next.model")
+    with pytest.raises(InputError, match=r"next\.model.*version 3.*upgrade"):
+        decode_model(msgpack.packb({"format": "dgpmpc-model", "version": 3}), "next.model")
 
 
 def test_every_flipped_byte_and_every_cut_is_refused():

@@ -8,8 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from firmware_bridge.messages import Command
 from groundstation.simulation import rotations
-from groundstation.simulation.plant import ZERO, PlantCondition, RigidBody, TrueState, imitate
+from groundstation.simulation.plant import ZERO, PlantCondition, TrueState
+from groundstation.simulation.plant_choice import build_plant, imitate
 from groundstation.simulation.rotorpy_plant import RotorpyPlant
+from groundstation.simulation.scenario import PlantSettings
 from models.vehicle import AIRFRAMES, GRAVITY
 
 CF = AIRFRAMES["cf21plus"]
@@ -23,7 +25,11 @@ def fly(plant, command, seconds, wind=ZERO, push=ZERO, condition=None):
     return states
 
 
-def hovering(airframe, heading=0.0, kind=RigidBody, thrust=None):
+def ideal(airframe, start):
+    return build_plant(PlantSettings("rigid_body"), airframe, start)
+
+
+def hovering(airframe, heading=0.0, kind=ideal, thrust=None):
     """A plant at rest far above the floor, its motors at hover speed, and the hover command."""
     start = TrueState(ZERO, quaternion=rotations.from_angles(0, 0, heading))
     plant = kind(airframe, start)
@@ -58,7 +64,7 @@ def test_attitude_follows_the_published_loop(name, axis):
     assert 0.005 < np.abs(response - published[1:]).max() < 0.15
 
 
-@pytest.mark.parametrize("kind", [RigidBody, RotorpyPlant])
+@pytest.mark.parametrize("kind", [ideal, RotorpyPlant])
 @pytest.mark.parametrize(
     ("heading", "tilt", "direction"),
     [(0, "pitch", (1, 0)), (0, "roll", (0, -1)), (math.pi / 2, "pitch", (0, 1))],
@@ -69,14 +75,14 @@ def test_tilt_moves_it_the_right_way(kind, heading, tilt, direction):
     assert velocity[:2] == pytest.approx(0.33 * np.array(direction), abs=0.07)
 
 
-@pytest.mark.parametrize("kind", [RigidBody, RotorpyPlant])
+@pytest.mark.parametrize("kind", [ideal, RotorpyPlant])
 def test_positive_yaw_rate_turns_anticlockwise(kind):
     plant, hover = hovering(CF, kind=kind)
     fly(plant, replace(hover, yaw_rate=0.5), 1.0)
     assert rotations.to_angles(fly(plant, hover, 1.5)[-1].quaternion)[2] == pytest.approx(0.5, 0.05)
 
 
-@pytest.mark.parametrize(("kind", "mass"), [(RigidBody, CF.mass), (RotorpyPlant, 0.030)])
+@pytest.mark.parametrize(("kind", "mass"), [(ideal, CF.mass), (RotorpyPlant, 0.030)])
 def test_hover_payload_and_push_obey_newton(kind, mass):
     plant, hover = hovering(CF, kind=kind, thrust=mass * GRAVITY / 0.48)
     assert fly(plant, hover, 0.2)[-1].velocity == pytest.approx(ZERO, abs=1e-4)

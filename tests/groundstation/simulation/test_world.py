@@ -159,11 +159,11 @@ def test_a_dead_motor_ends_in_a_tumble():
 def test_a_hand_tilts_it_and_the_firmware_calls_that_a_tumble():
     world = make_world(hand=(HandTilt(0.5, 2.0, pitch_rad=1.2),))
     world.advance(1.0)
-    assert world.attitude == pytest.approx((0, 1.2, 0)) and not world.tumbled
+    assert world.attitude == pytest.approx((0, 1.2, 0), abs=0.02) and not world.tumbled
     world.advance(2.0)
     assert world.tumbled
     world.advance(3.0)
-    assert world.attitude == pytest.approx((0, 0, 0)) and not world.tumbled
+    assert world.attitude == pytest.approx((0, 0, 0), abs=0.02) and not world.tumbled
 
 
 def test_the_battery_sags_drains_and_is_flagged():

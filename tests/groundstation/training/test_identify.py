@@ -4,14 +4,18 @@ import msgspec
 import numpy as np
 import pytest
 
+from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.track_io import load_track
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
+from groundstation.simulation.plant_choice import STOCK_LATENCY
 from groundstation.simulation.scenario import PlantSettings, Scenario
+from groundstation.simulation.stock_loop import lever_for
 from groundstation.training.identify import identify
 from groundstation.training.plausibility import contradiction
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
+from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Explore, FigureEight, Hover
 
@@ -77,3 +81,34 @@ def test_logs_that_defy_physics_are_named(fan_logs):
         ({"command": track.command * [1, 1, 0.3]}, "thrust scale"),
     ]:
         assert cause in contradiction(replace(track, **change), PRESET)
+
+
+@pytest.mark.parametrize(("slope", "lever"), [(0.75, 0.03), (1.5, 0.1)])
+def test_the_thrust_slope_and_the_drags_moment_are_recovered(slope, lever):
+    plant = PlantSettings(thrust_slope=slope, drag_lever=lever, motor_lag_s=0.07)
+    track = flown(Explore(duration_s=25.0), msgspec.structs.replace(SCENARIOS["jet"], plant=plant))
+    found = identify([track], PRESET).vehicle
+    assert found.thrust_slope == pytest.approx(slope, rel=0.12)
+    assert lever_for(track.airframe, found.drag_tilt_gain, slope) == pytest.approx(lever, rel=0.15)
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.4, 0.8])
+def test_the_filters_drift_is_measured_from_a_log_and_in_flight(gain):
+    plant = PlantSettings(filter_gain=gain, tilt_filter="complementary" if gain else "kalman")
+    flight = Flight(FlightSetup(Config(), FigureEight(laps=1)))
+    result = simulate(FlightSetup(Config(), FigureEight(laps=1)), Scenario(plant=plant), 1000)
+    for step in result.inputs:
+        flight.step(step)
+    assert drift_gain(result.track()) == pytest.approx(gain, abs=0.06)
+    assert flight._controller.estimator.drift_gain == pytest.approx(gain, abs=0.08)
+
+
+@pytest.mark.parametrize(("name", "delay"), [("jet", 0.002), ("late-80ms", 0.08)])
+def test_the_firmwares_own_flights_show_its_filter_its_lever_and_their_delay(shared, name, delay):
+    track = load_track(shared / f"data/firmware-loop/{name}.mcap")
+    found = identify([track], PRESET).vehicle
+    assert drift_gain(track) == pytest.approx(0.4, abs=0.05)
+    # In still air the lever and the attitude gain can stand in for each other.
+    lever = lever_for(track.airframe, found.drag_tilt_gain, 1.0)
+    assert lever == pytest.approx(0.065, abs=0.01 if name == "jet" else 0.03)
+    assert found.attitude_lag + found.delay == pytest.approx(STOCK_LATENCY + delay, abs=0.02)

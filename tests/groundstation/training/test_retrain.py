@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from groundstation.flights.track_io import load_track, write_imported
+from groundstation.replay.variation import with_settings
 from groundstation.training import pieces as pieces_module
 from groundstation.training.gate import flies_stably
 from groundstation.training.pieces import Piece, pieces_of, tracks_of
@@ -54,12 +55,30 @@ def test_a_candidate_that_predicts_worse_is_not_promoted(fan_logs, first, cache,
     assert "no better than the model" in verdict.reasons[0]
 
 
-def test_a_wrongly_identified_vehicle_fails_the_simulation(first):
+def test_a_wrongly_identified_vehicle_fails_the_simulation(first, fan_logs):
     model = first[0]
     wrong = msgspec.structs.replace(model.vehicle, attitude_gain=0.4, attitude_lag=0.3)
-    finding = flies_stably(replace(model, vehicle=wrong), model.vehicle, Config())
+    finding = flies_stably(
+        replace(model, vehicle=wrong), model.vehicle, Config(), load_track(fan_logs[1])
+    )
     assert not finding.passed
-    assert "the vehicle known before" in finding.reason
+    assert "a simulated flight of the vehicle" in finding.reason
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "safety.min_pose_rate_hz=150 safety.takeoff_voltage=4.2 safety.tracking_error_m=0.05",
+        "mocap.latency_s=0.1 link.estimator=kalman",
+        "arena.min=[3,-1,0.7] arena.max=[5,0.5,1.9] limits.speed=0.3",
+    ],
+)
+def test_the_gate_flies_in_the_users_room(first, fan_logs, settings):
+    model, config = first[0], with_settings(Config(), settings.split())
+    finding = flies_stably(
+        model, config.vehicle.airframe.vehicle(), config, load_track(fan_logs[1])
+    )
+    assert finding.passed, finding.reason
 
 
 def test_a_log_is_read_once_and_again_if_its_cache_is_damaged(fan_logs, tmp_path, monkeypatch):

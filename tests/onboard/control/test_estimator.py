@@ -12,7 +12,9 @@ from onboard.control.estimator import Estimator, Pose
 from onboard.control.noise import AxisNoise
 from onboard.control.residual import ConstantObserver
 
-VEHICLE = replace(AIRFRAMES["cf21plus"].vehicle(), delay=0.034)
+VEHICLE = replace(
+    AIRFRAMES["cf21plus"].vehicle(), delay=0.034, drag_tilt_gain=0.0, thrust_slope=1.3
+)
 LEVEL = (0.0, 0.0, 0.0, 1.0)
 HEADING = 2.5
 WIND = np.array([0.8, -0.5, 0.3])
@@ -42,7 +44,7 @@ def flight(noise=0.0, skew=(0.0, 0.0)):
         acting = commands[(tick - 17) // 50 + 1]
         tilt = VEHICLE.attitude_gain * np.array(tilt_of(acting.roll, acting.pitch, HEADING))
         push = WIND + thrust_remainder(state[None])[0][0]
-        inputs = [*tilt, VEHICLE.thrust_scale * acting.thrust]
+        inputs = [*tilt, GRAVITY + 1.3 * (VEHICLE.thrust_scale * acting.thrust - GRAVITY)]
         state = step.A @ state + step.B @ inputs + step.E @ push + step.fall
 
 
@@ -64,7 +66,7 @@ def test_a_skewed_rigid_body_adds_nothing_to_the_residual():
     for t, state, estimator, sample in flight(skew=(0.05, -0.03)):
         if t > 3.5:
             np.testing.assert_allclose(sample.residual, WIND, atol=0.01)
-            assert estimator.tilt[0] - estimator.expected_tilt[0] == pytest.approx(0.05, abs=1e-3)
+            assert np.diff(estimator.tilts)[0] == pytest.approx(0.05 - 0.03j, abs=1e-3)
             np.testing.assert_allclose(estimator.state(t, WIND)[6:8], state[6:8], atol=1e-3)
 
 

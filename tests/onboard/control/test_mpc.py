@@ -9,7 +9,7 @@ from models.dynamics import LinearStep, thrust_remainder
 from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.config import Config
 from onboard.config.control import LimitsConfig, MpcConfig, StateLimit
-from onboard.control.limits import INPUT_ROWS, octagon_radius
+from onboard.control.limits import INPUT_ROWS, OCTAGON, TiltRange
 from onboard.control.mpc import Mpc, Situation
 from onboard.control.residual import ConstantObserver, GpResidual
 from onboard.control.uncertainty import Propagation
@@ -18,6 +18,7 @@ from tests.models.gps import trained_gp
 VEHICLE = AIRFRAMES["cf21plus"].vehicle()
 STEP, HALF = LinearStep.of(VEHICLE, 0.1), LinearStep.of(VEHICLE, 0.05)
 HOVER = np.array([0, 0, 1, 0, 0, 0, 0, 0, GRAVITY, 0, 0])
+MOST_TILT = np.sin(0.52)
 HOVER_INPUT = np.array([0, 0, GRAVITY])
 
 
@@ -26,7 +27,11 @@ def hold(position):
 
 
 def situation(state, variance=0.0, **changes):
-    fields = {"heading": 0.0, "thrust_range": (5.0, 13.0)} | changes
+    fields = {
+        "heading": 0.0,
+        "thrust_range": (5.0, 13.0),
+        "tilt_range": TiltRange(MOST_TILT, 1.0),
+    } | changes
     return Situation(0.0, state, np.zeros(11), unmodelled_variance=np.full(3, variance), **fields)
 
 
@@ -119,7 +124,7 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
         states, covariances, _ = roll_out(flat)
         std = np.sqrt(covariances[1:, :2, :2].sum(axis=(1, 2)))
         tilts = flat.reshape(horizon, 3) @ INPUT_ROWS[:4].T
-        radius = octagon_radius(config.limits.tilt_rad)
+        radius = OCTAGON * MOST_TILT
         wall = 0.3 - states[:, 0] - states[:, 1] - quantile * std
         return np.concatenate([wall, radius - tilts.ravel(), radius + tilts.ravel()])
 

@@ -6,7 +6,7 @@ from models.dynamics import LinearStep
 from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.config import Config
 from onboard.config.control import LimitsConfig, MpcConfig
-from onboard.control.limits import Limits
+from onboard.control.limits import Limits, TiltRange
 from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.stages import Responses
 from onboard.control.tracking import Tracking
@@ -24,7 +24,9 @@ def problem_of(start, goal):
     responses = Responses(HORIZON).of(np.array([*start, 0, 0, GRAVITY, 0, 0]), MAPS)
     reference = np.tile([*goal, *[0.0] * 6], (2 * HORIZON + 1, 1))
     cost = TRACKING.cost_rows(responses, TRACKING.targets(reference, np.zeros(3)))
-    bounds = LIMITS.bounds(np.zeros((HORIZON + 1, 11, 11)), (5.0, 13.0), near_floor=False)
+    bounds = LIMITS.bounds(
+        np.zeros((HORIZON + 1, 11, 11)), (5.0, 13.0), TiltRange(0.5, 0.5), near_floor=False
+    )
     return QuadraticProgram(cost, responses, bounds)
 
 

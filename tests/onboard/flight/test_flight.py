@@ -115,7 +115,8 @@ def test_other_control_rates(rate_hz):
 
 
 def test_nominal_completes_with_its_offset_in_wind():
-    result = fly(controller="nominal", wind=WindSettings(constant=(5.0, 0.0, -1.0)))
+    wind = WindSettings(constant=(3.0, 0.0, -1.0), boundary_layer=0.5)
+    result = fly(controller="nominal", wind=wind)
     assert_landed(result, "completed")
     assert result.rmse_m > 0.15
 

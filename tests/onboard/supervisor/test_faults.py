@@ -13,7 +13,13 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import decode_pose
-from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
+from groundstation.simulation.scenario import (
+    Fault,
+    MocapSettings,
+    Payload,
+    PlantSettings,
+    WindSettings,
+)
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 from onboard.config.safety import SafetyConfig
@@ -209,7 +215,10 @@ def test_a_descent_that_meets_no_floor_ends(monkeypatch):
 
 def test_long_thrust_saturation_ends_in_a_landing():
     result = fly_with_faults(
-        mission=LONG_HOVER, plant=PlantSettings(mass_factor=1.2), payload=Payload(0.16, at=0.5)
+        mission=LONG_HOVER,
+        plant=PlantSettings(mass_factor=1.2),
+        payload=Payload(0.16, at=0.5),
+        wind=WindSettings(),  # whose moment would use up the margin at take-off already
     )
     assert_landed(result, "aborted", "thrust_saturated", speed=1.0)
 

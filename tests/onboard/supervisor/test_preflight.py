@@ -1,6 +1,7 @@
 """Refusals on the ground, and the rigid body that is turned against the nose."""
 
 import math
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -26,6 +27,7 @@ from onboard.records import StepInput
 from tests.simulated_flights import HOVER, WIND, assert_landed, event_names, fly
 
 RADIO = Config(link=LinkConfig(uri="radio://0/80/2M/E7E7E7E7E7"))  # the simulator opens no link
+NO_ATTITUDE = VehicleInfo("Crazyflie 2.1", False, has_attitude=False)
 BRUSHLESS = Config(vehicle=VehicleConfig("cf21-brushless"))
 MILLIMETRES = MocapSettings(position_scale=1000)
 MISTAKES = [
@@ -102,7 +104,7 @@ def check_only(monkeypatch):
 
 def test_a_model_for_another_preset_is_refused(check_only):
     check_only()
-    model = SimpleNamespace(vehicle=AIRFRAMES["cf21"].vehicle())
+    model = SimpleNamespace(vehicle=AIRFRAMES["cf21"].vehicle(), holds_tilt_errors=False)
     assert_refused(fly(model=model), "wrong_model", "'cf21'")
 
 
@@ -164,7 +166,7 @@ def test_a_tilt_that_never_comes_ends_the_check(check_only):
     assert fly(mocap=MocapSettings(rate_hz=40)).cause.name == "not_tilted"
 
 
-@pytest.mark.parametrize("yaw_deg", [90, -90, 180])
+@pytest.mark.parametrize("yaw_deg", [15, 45, 90, -90, 180])
 @pytest.mark.parametrize("air", [{}, {"wind": WIND}], ids=["calm", "wind"])
 def test_a_turned_body_that_is_flown_anyway_lands_from_low(yaw_deg, air):
     result = fly(
@@ -174,3 +176,17 @@ def test_a_turned_body_that_is_flown_anyway_lands_from_low(yaw_deg, air):
     )
     assert_landed(result, "aborted", "body_frame")
     assert result.world.highest < 0.45
+    degrees, side = re.search(r"(\d+)° (left|right)", result.cause.cause).groups()
+    named = int(degrees) * (1 if side == "right" else -1)
+    assert abs(math.remainder(named - yaw_deg, 360)) < 4 + abs(yaw_deg) / 10
+
+
+def test_a_body_a_few_degrees_off_flies():
+    assert_landed(fly(mocap=MocapSettings(body_yaw_rad=0.1), wind=WIND), "completed")
+
+
+@pytest.mark.parametrize(("yaw_deg", "outcome"), [(0, "completed"), (90, "aborted")])
+def test_without_attitude_telemetry_the_commands_tell(monkeypatch, yaw_deg, outcome):
+    use_link(monkeypatch, lambda link: setattr(link, "vehicle", NO_ATTITUDE))
+    result = fly(mocap=MocapSettings(body_yaw_rad=math.radians(yaw_deg)))
+    assert_landed(result, outcome, "body_frame" if yaw_deg else None)

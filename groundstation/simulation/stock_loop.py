@@ -1,0 +1,89 @@
+"""The Crazyflie firmware's attitude loop at its default gains: angle PIDs over rate PIDs."""
+
+import math
+
+from firmware_bridge.messages import Command
+from firmware_bridge.units import from_degrees, thrust_from_counts
+from groundstation.simulation.plant import TrueState
+from groundstation.simulation.rigid_body import MOTORS_AT_REST, Motors, mix
+from groundstation.simulation.tilt_filter import TiltFilter
+from models.arrays import Vector3
+from models.vehicle import GRAVITY, Airframe
+
+Gains = tuple[float, float, float, float]  # P, I, D, and the limit of the integral
+
+# In the firmware's units: degrees in, and degrees a second or motor counts out.
+ANGLE_GAINS: Gains = (6.0, 3.0, 0.0, 20.0)
+RATE_GAINS: dict[bool, Gains] = {False: (250, 500, 2.5, 33.3), True: (200, 400, 2.5, 33.3)}
+YAW_GAINS: Gains = (6.0, 1.0, 0.35, 360.0)
+YAW_RATE_GAINS: Gains = (120.0, 16.7, 0.0, 166.7)
+DEGREE = from_degrees(1.0)
+COUNT = thrust_from_counts(1.0)
+MOST_OUTPUT = 32767 * COUNT  # of a rate loop, which is a 16-bit integer
+
+
+class Pid:
+    """With the derivative on the measurement, so that a step of the target gives no kick."""
+
+    __slots__ = ("_d", "_i", "_integral", "_limit", "_p")
+
+    def __init__(self, gains: Gains, unit: float = 1.0) -> None:
+        """`unit` is the output in SI for one of the firmware's, over a degree in radians."""
+        self._p, self._i, self._d = (unit * gain for gain in gains[:3])
+        self._limit, self._integral = gains[3] * DEGREE, 0.0
+
+    def __call__(self, dt: float, error: float, measured_rate: float) -> float:
+        integral = self._integral + dt * error
+        if abs(integral) > self._limit:
+            integral = math.copysign(self._limit, integral)
+        self._integral = integral
+        return self._p * error + self._i * integral - self._d * measured_rate
+
+
+class StockLoop:
+    period = 0.002
+
+    def __init__(self, airframe: Airframe, tilt_filter: TiltFilter) -> None:
+        self._airframe, self._filter = airframe, tilt_filter
+        self._least = airframe.motor_thrust_min / airframe.motor_thrust_max
+        self._last: tuple[Vector3, float] | None = None  # the gyro, and the step since
+        self._running = False
+
+    def attitude(self, state: TrueState) -> Vector3:
+        return self._filter.attitude(state)
+
+    def motors(self, dt: float, command: Command, state: TrueState, wind: Vector3) -> Motors:
+        (roll, pitch, yaw), gyro = self._filter.update(dt, state, wind)
+        (p, q, r), ((last_p, last_q, _), since) = gyro, self._last or (gyro, dt)
+        self._last = gyro, dt
+        if not command.thrust:
+            self._running = False
+            return MOTORS_AT_REST
+        if not self._running:
+            self._start(yaw)
+        self._heading_setpoint += dt * command.yaw_rate
+        heading_error = math.remainder(self._heading_setpoint - yaw, math.tau)
+        since = max(since, self.period)  # a shorter step would magnify the noise
+        x = self._roll_rate(dt, self._roll(dt, command.roll - roll, 0) - p, (p - last_p) / since)
+        y = self._pitch_rate(
+            dt, self._pitch(dt, command.pitch - pitch, 0) - q, (q - last_q) / since
+        )
+        z = self._yaw_rate(dt, self._yaw(dt, heading_error, r) - r, 0)
+        if max(abs(x), abs(y), abs(z)) > MOST_OUTPUT:
+            x, y, z = (min(max(output, -MOST_OUTPUT), MOST_OUTPUT) for output in (x, y, z))
+        return mix(command.thrust, x / 2, y / 2, z, self._least)
+
+    def _start(self, yaw: float) -> None:
+        """Zero thrust empties every integral."""
+        self._running, self._heading_setpoint = True, yaw
+        rate_gains, unit = RATE_GAINS[self._airframe.brushless], COUNT / DEGREE
+        self._roll, self._pitch, self._yaw = Pid(ANGLE_GAINS), Pid(ANGLE_GAINS), Pid(YAW_GAINS)
+        self._roll_rate, self._pitch_rate = Pid(rate_gains, unit), Pid(rate_gains, unit)
+        self._yaw_rate = Pid(YAW_RATE_GAINS, unit)
+
+
+def lever_for(airframe: Airframe, drag_tilt_gain: float, thrust_slope: float) -> float:
+    """The lever that gives `Vehicle.drag_tilt_gain`: lever·m·g over the loop's torque a radian."""
+    output = ANGLE_GAINS[0] * RATE_GAINS[airframe.brushless][0] * COUNT / DEGREE
+    stiffness = math.sqrt(2) * airframe.arm * airframe.motor_thrust_max * thrust_slope * output
+    return drag_tilt_gain * stiffness / (airframe.mass * GRAVITY)

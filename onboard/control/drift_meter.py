@@ -1,0 +1,74 @@
+"""Measures how quickly the firmware's tilt filter drifts, from its telemetry and the poses."""
+
+import cmath
+from collections import deque
+from typing import NamedTuple
+
+from firmware_bridge.messages import Telemetry
+from models.attitude import tilt_of
+from onboard.control.regression import Regression
+
+MOST_GAIN = 1.5  # 1/s; the stock filter has 0.4
+AGE_RANGE = (-0.05, 0.2)  # negative if the poses are later than `mocap.latency_s` says
+PRIOR_STD = (0.5, 0.03)  # of the gain and the age
+LIFE, BIAS_WALK, NOISE_STD = 300.0, 0.004, 0.006
+KEPT_TIME = 0.5
+NEAR = 0.03  # a pose must lie this near in time to a sample
+
+
+class _Seen(NamedTuple):
+    t: float
+    tilt: complex
+    heading: float
+    drift_per_gain: complex
+
+
+class DriftMeter:
+    """Fits measured − reported tilt = k·(e/k) + age·tilt' + bias, in the body's frame.
+
+    The age is the telemetry's; the bias holds trim and a skewed rigid body. k starts at zero, and
+    stays there under a filter that does not drift.
+    """
+
+    def __init__(self) -> None:
+        self.gain = 0.0  # k of `FilterDrift`
+        # From the last `hear`: the reported tilt, and the measured one less the drift.
+        self.compared: list[tuple[complex, complex]] = []
+        self._age = 0.0
+        self._fit = Regression(PRIOR_STD, LIFE, BIAS_WALK, NOISE_STD)
+        self._seen: deque[_Seen] = deque()
+        self._waiting: deque[Telemetry] = deque(maxlen=5)  # for the poses of their time
+        self._last_t: float | None = None
+
+    def see(self, t: float, tilt: complex, heading: float, drift: complex) -> None:
+        """Note a pose's tilt, with the model's e/k."""
+        self._seen.append(_Seen(t, tilt, heading, drift))
+        if t - self._seen[0].t > KEPT_TIME:
+            self._seen.popleft()
+
+    def hear(self, telemetry: Telemetry | None) -> None:
+        self.compared = []
+        # A firmware that is level to the last bit has no estimate.
+        if telemetry is not None and (telemetry.roll or telemetry.pitch):
+            self._waiting.append(telemetry)
+        waiting, seen = self._waiting, self._seen
+        while waiting and seen and waiting[0].received - self._age < seen[-1].t - NEAR:
+            self._compare(waiting.popleft())
+
+    def _compare(self, telemetry: Telemetry) -> None:
+        t = telemetry.received - self._age
+        before, seen, after = (
+            min(self._seen, key=lambda pose: abs(pose.t - near)) for near in (t - NEAR, t, t + NEAR)
+        )
+        if not abs(seen.t - t) < NEAR or not abs(telemetry.roll) + abs(telemetry.pitch) < 2:
+            return
+        rate = (after.tilt - before.tilt) / max(after.t - before.t, NEAR)
+        to_body = cmath.rect(1.0, -seen.heading)
+        estimate = seen.tilt + (t - seen.t) * rate - self.gain * seen.drift_per_gain
+        reported = complex(*tilt_of(telemetry.roll, telemetry.pitch, 0.0))
+        self.compared.append((reported, estimate * to_body))
+        error = estimate * to_body - reported
+        dt, self._last_t = max(t - (self._last_t or t), 0.0), t
+        gain, age = self._fit.update(dt, error, (seen.drift_per_gain * to_body, rate * to_body))
+        self.gain = min(max(self.gain + gain, 0.0), MOST_GAIN)
+        self._age = min(max(self._age + age, AGE_RANGE[0]), AGE_RANGE[1])
