@@ -27,6 +27,7 @@ pytestmark = pytest.mark.realtime
 FAST_EIGHT = 'kind = "figure_eight"\nperiod_s = 6.0\nlaps = 8.0\n'  # 1.8 m/s at its crossing
 # 3 m/s across the middle of the room.
 JET = "[[wind.jets]]\nposition = [0, -2, 1]\ndirection = [0, 1, 0]\nspeed = 4.5\nradius = 0.4\n"
+RAISE_ON_SIGUSR1 = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"
 
 
 def wait_for_full_speed(rig):
@@ -168,6 +169,19 @@ def service_whose_flight_gets(number):
     return case
 
 
+def an_exception_in_the_flight_of_a_service(folder):
+    with ServiceLab(folder) as lab:
+        lab.write("sitecustomize.py", RAISE_ON_SIGUSR1)
+        paths = filter(None, (str(folder), lab.environment.get("PYTHONPATH")))
+        lab.environment["PYTHONPATH"] = os.pathsep.join(paths)
+        rig, _, desk, flight, guard = serve_in_the_jet(lab)
+        os.kill(flight, signal.SIGUSR1)
+        result = desk.result(status=1)
+        assert "ZeroDivisionError" in result["cause"]
+        assert not read_log(lab.data / "logs" / result["log"]).warnings
+        assert_landed_once(lab, rig, flight, guard)
+
+
 def a_restarted_service_stops_the_motors_of_a_dead_controller(folder):
     with ServiceLab(folder) as lab:
         tall = lab.config.read_text().replace("[2.0, 2.0, 2.0]", "[2.0, 2.0, 8.0]")
@@ -190,6 +204,7 @@ def a_restarted_service_stops_the_motors_of_a_dead_controller(folder):
 CASES = [
     a_restarted_service_stops_the_motors_of_a_dead_controller,
     *map(service_whose_flight_gets, (signal.SIGSTOP, signal.SIGKILL)),
+    an_exception_in_the_flight_of_a_service,
     kill_9_of_the_process_group,
     sigstop_until_after_the_landing,
     a_controller_that_wakes_during_the_landing_only_logs_it,
