@@ -9,12 +9,12 @@ from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from firmware_bridge.units import MAX_THRUST
 from onboard.guard.landing import Landing, could_stop_inside
 from onboard.guard.messages import GuardSettings, Order
-from onboard.guard.tracker import RestingPoses, Tracker, motion_of
+from onboard.guard.tracker import COAST_AFTER, RestingPoses, Tracker, motion_of
 from onboard.records import Request, Takeover, TakeoverReason
 from onboard.supervisor.pose_screen import TUMBLE, uprightness
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
-LATE_PERIODS, LEAST_LATE = 1.5, 0.1  # it waits no longer if it could not then stop at the walls
+LATE_PERIODS, LEAST_LATE = 1.5, 0.1  # it waits no longer if it could not then stop in time
 PERIOD = 0.025  # of the guard's own commands
 ABSURD_ANGLE, ABSURD_YAW_RATE = math.radians(45), math.tau
 RESTING_POSES_WITHIN = 1.0
@@ -106,10 +106,13 @@ class Guard:
 
     def _has_waited_enough(self, now: float, tracker: Tracker) -> bool:
         waited, settings = now - self._ordered_at, self._settings
-        if waited < max(LATE_PERIODS * settings.control_period, LEAST_LATE):
+        if waited >= STALE_AFTER:
+            return True
+        late = waited >= max(LATE_PERIODS * settings.control_period, LEAST_LATE)
+        if not late or now - tracker.screen.t > COAST_AFTER:
             return False
-        when_stale = tracker.predict(self._ordered_at + STALE_AFTER)
-        return waited >= STALE_AFTER or not could_stop_inside(motion_of(now, when_stale), settings)
+        when_stale = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER))
+        return not could_stop_inside(when_stale, tracker.floor, settings)
 
     def _start_tracking(self, now: float) -> None:
         rest = self._rest

@@ -22,10 +22,10 @@ BLIND_SINK = 0.85
 # If it is still up when the model has it on the floor, it needs less thrust.
 BLIND_ACCELERATION, BLIND_DEPTH = 0.8, 2.0
 
-VELOCITY_GAINS = (4.0, 4.0, 4.0)  # 1/s
-MAX_TILT, MAX_COMMANDED_TILT = math.sin(math.radians(33)), math.sin(math.radians(40))
-BRAKING, REACTION_TIME = 4.0, 0.25  # what that comes to, in m/s² and s
-LIFT_RANGE = (0.5, 1.3)  # of what hovering takes
+VELOCITY_GAINS = (5.0, 5.0, 3.0)  # 1/s
+MAX_TILT, MAX_COMMANDED_TILT = math.sin(math.radians(35)), math.sin(math.radians(40))
+BRAKING, REACTION_TIME = 3.0, 0.3  # what that comes to, in m/s² and s
+LIFT_RANGE = (0.7, 1.25)  # of what hovering takes
 CONTACT, CONTACT_LIFT = 0.02, 0.9  # so that ground effect does not lift it off again
 UNLOADED = 0.75
 SINKING_AFTER = 0.4  # sooner, a stall is the hover that it began with
@@ -51,12 +51,13 @@ def way_down(
     return level.real, level.imag, -sink
 
 
-def could_stop_inside(motion: Motion, settings: GuardSettings) -> bool:
-    """Whether p + v·(reaction time + |v| / 2a) is within the walls and under the ceiling."""
+def could_stop_inside(motion: Motion, floor: float, settings: GuardSettings) -> bool:
+    """Whether p + v·(reaction time + |v| / 2a) is in the arena. A gentle descent may end."""
     time = REACTION_TIME + math.hypot(*motion.velocity) / (2 * BRAKING)
     x, y, z = (p + time * v for p, v in zip(motion.position, motion.velocity, strict=True))
     low, high = settings.arena_min, settings.arena_max
-    return low[0] <= x <= high[0] and low[1] <= y <= high[1] and z <= high[2]
+    drops = z < floor and motion.velocity[2] < -SINK
+    return low[0] <= x <= high[0] and low[1] <= y <= high[1] and z <= high[2] and not drops
 
 
 def _inward(position: float, low: float, high: float) -> float:
@@ -81,7 +82,7 @@ class Landing:
         settings, tracker, vehicle = self._settings, self._tracker, self._settings.vehicle
         screen, elapsed = tracker.screen, now - self._started
         blind = now - screen.t - settings.latency > settings.pose_timeout
-        axes = tracker.predict(now + vehicle.delay)
+        axes = tracker.predict(now + tracker.delay)
         motion = motion_of(now, axes)
         wanted = way_down(motion, tracker.floor, settings, blind, elapsed < LONGEST_WAIT)
         x, y, z = (

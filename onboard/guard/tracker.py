@@ -26,7 +26,10 @@ from onboard.supervisor.pose_screen import (
 
 RESTING_POSES = 40
 BANDWIDTH = 14.0  # rad/s
-WIND_LAG = 0.6
+WIND_LAGS = (0.3, 0.3, 1.0)
+# A command beyond these says more of the thrust's curve and the tilt's gain than of the weight.
+CALM_ACCELERATION, CALM_MEMORY = 1.0, 3.0  # m/s², and s of such flight
+LEAST_DELAY = 0.04  # too long a delay is the safer mistake
 LONGEST_STEP = 0.02
 COAST_AFTER = 0.3  # without poses, the filter trails the clock by this
 FREE_FALL: Vector3 = (0.0, 0.0, -GRAVITY)
@@ -71,6 +74,8 @@ class Tracker:
         x, y, self.floor = takeoff.position
         self.screen = PoseScreen(clock, settings.latency, takeoff, rest[-1].t)
         self._vehicle = vehicle
+        self.delay = max(vehicle.delay, LEAST_DELAY)
+        self._calm_time, self._calm_d = 0.0, GRAVITY
         self._axes = (
             Axis(vehicle.attitude_lag, vehicle.drag_horizontal, x),
             Axis(vehicle.attitude_lag, vehicle.drag_horizontal, y),
@@ -92,7 +97,7 @@ class Tracker:
             vehicle.attitude_gain * s for s in tilt_of(command.roll, command.pitch, self.heading)
         )
         lift = vehicle.thrust_scale * command.thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
-        self._asked.append((t + vehicle.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
+        self._asked.append((t + self.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
 
     def observe(self, now: float, frames: Sequence[PoseFrame]) -> None:
         for pose in self.screen.sift(frames, motion_of(self._t, self._axes))[0]:
@@ -101,6 +106,7 @@ class Tracker:
                 self._t = pose.t
                 self._correct(pose)
         if now - self._t > COAST_AFTER:
+            self._axes[2].wind = self._calm_d
             for axis in self._axes:
                 axis.d = axis.wind
             self._advance(self._axes, now - COAST_AFTER)
@@ -141,14 +147,23 @@ class Tracker:
         if pose.position[2] > self.floor + LIFTED:
             self._lifted_at = min(self._lifted_at, pose.t)
         # What the floor carried is no part of the mean.
-        memory = min(max(pose.t - self._lifted_at, 0.0), WIND_LAG)
-        share = 0.0 if n == 1 else dt / (dt + memory)
-        for axis, measured in zip(self._axes, pose.position, strict=True):
+        aloft = max(pose.t - self._lifted_at, 0.0)
+        for axis, measured, lag in zip(self._axes, pose.position, WIND_LAGS, strict=True):
             innovation = measured - axis.position
             axis.position += alpha * innovation
             axis.velocity += beta * innovation / dt
             axis.d += gamma * innovation / dt**2
-            axis.wind += share * (axis.d - axis.wind)
+            axis.wind += (n > 1) * (axis.d - axis.wind) * dt / (dt + min(aloft, lag))
+        if n > 1:
+            self._weigh(dt, aloft)
+
+    def _weigh(self, dt: float, aloft: float) -> None:
+        """The vertical d of calm flight, which is what holds in a descent without poses."""
+        x, y, z = self._axes
+        effort = math.hypot(x.push / 2, y.push / 2, z.push + z.d) / CALM_ACCELERATION
+        weight = dt / (1 + min(effort, 1e3) ** 4)
+        self._calm_time = min(self._calm_time + weight, aloft / 2 + weight, CALM_MEMORY)
+        self._calm_d += (z.d - self._calm_d) * weight / self._calm_time
 
 
 def motion_of(t: float, axes: Sequence[Axis]) -> Motion:
