@@ -28,6 +28,7 @@ BRAKING, REACTION_TIME = 3.0, 0.3  # what that comes to, in m/s² and s
 LIFT_RANGE = (0.7, 1.25)  # of what hovering takes
 CONTACT, CONTACT_LIFT = 0.02, 0.9  # so that ground effect does not lift it off again
 UNLOADED = 0.75
+LEAST_THRUST = 0.05  # none would mean that it is down
 SINKING_AFTER = 0.4  # sooner, a stall is the hover that it began with
 LONGEST_DROP, PATIENCE = 3.0, 10.0  # m below the take-off, and s beyond the way down
 
@@ -105,4 +106,5 @@ class Landing:
         tilt /= max(1.0, abs(tilt) / min(MAX_TILT / vehicle.attitude_gain, MAX_COMMANDED_TILT))
         upright = math.sqrt(1 - abs(vehicle.attitude_gain * tilt) ** 2)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, tracker.heading)
-        return Command(roll, pitch, 0.0, min(lift / upright / vehicle.thrust_scale, MAX_THRUST))
+        thrust = vehicle.proportional_for(lift / upright) / vehicle.thrust_scale
+        return Command(roll, pitch, 0.0, min(max(thrust, LEAST_THRUST), MAX_THRUST))

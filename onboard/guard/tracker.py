@@ -96,7 +96,8 @@ class Tracker:
         x, y = (
             vehicle.attitude_gain * s for s in tilt_of(command.roll, command.pitch, self.heading)
         )
-        lift = vehicle.thrust_scale * command.thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
+        thrust = max(vehicle.thrust_of(vehicle.thrust_scale * command.thrust), 0.0)
+        lift = thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
         self._asked.append((t + self.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
 
     def observe(self, now: float, frames: Sequence[PoseFrame]) -> None:
