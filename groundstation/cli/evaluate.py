@@ -38,10 +38,13 @@ def evaluate(
         tuned = with_tuned_observer(prediction_config(flight), trained)
         errors = evaluate_flight(flight.track, trained, tuned)
         if not len(errors["dual"].t):
-            warnings.append(f"{name}: too little sound flight; left out")
+            cause = f" ({flight.track.shortfall})" * bool(flight.track.shortfall)
+            warnings.append(f"{name}: too little sound flight; left out{cause}")
             continue
         results.append((name, errors))
         as_flown.append(evaluate_flight(flight.track, trained, flight.config, RIVALS))
+        if flight.track.other_controller:
+            warnings.append(f"{name}: another controller flew, so the predictions know its tilt")
         if flight.track.sha256 in trained_on:
             warnings.append(f"{name}: the model was trained on it, so its figures flatter")
     if not results:

@@ -12,16 +12,16 @@ from onboard.text.decoding import printable
 
 def import_logs(
     files: Annotated[
-        list[Path], typer.Argument(help="One flight: its log, or the CSVs of its cfclient blocks.")
+        list[Path], typer.Argument(help="One flight: its log or bag, or the CSVs of its blocks.")
     ],
     out: Annotated[Path, typer.Option(help="The flight log to create (.mcap).")],
     mapping: Annotated[
-        Path | None, typer.Option(help="A TOML file that names the columns of any other CSV.")
+        Path | None, typer.Option(help="A TOML file that names the columns of a CSV or a ROS bag.")
     ] = None,
     preset: Annotated[str, typer.Option(help="The vehicle that flew.")] = DEFAULT_PRESET,
     as_json: JsonFlag = False,
 ) -> None:
-    """Import a NanoBench, uSD-deck or cfclient log, and mark what is fit to learn from.
+    """Import a uSD-deck log, a CSV log or a ROS bag, and mark what is fit to learn from.
 
     Example: dgpmpc import log00 --out flight.mcap
     """

@@ -64,8 +64,14 @@ def train(
 
     used = {log.sha256 for log in model.logs}
     warnings = [
-        f"{t.name}: too little sound flight; left out" for t in tracks if t.sha256 not in used
+        f"{t.name}: too little sound flight; left out" + f" ({t.shortfall})" * bool(t.shortfall)
+        for t in tracks
+        if t.sha256 not in used
     ]
+    untold = {n: why for t in tracks if t.sha256 in used for n, why in t.undetermined.items()}
+    kept = {name: why for name, why in untold.items() if name not in result.identified}
+    for why in dict.fromkeys(kept.values()):
+        warnings.append(f"{why}, so these are kept: {', '.join(n for n in kept if kept[n] == why)}")
     if previous and (missing := sum(log.sha256 not in used for log in previous.logs)):
         warnings.append(
             f"{missing} log(s) of {start} were not given, so what only they showed is not in the "

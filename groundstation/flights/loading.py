@@ -1,6 +1,7 @@
 """Flight logs as `FlightData`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from groundstation.flights.flight_data import FlightData
@@ -15,7 +16,8 @@ def load_flight(path: Path) -> FlightData:
 def flight_of_log(log: FlightLog) -> FlightData:
     track = track_of_log(log)
     if log.imported:
-        return FlightData.of_import(track, log.config)
+        logged = track_of_log(log, as_logged=True) if len(track.t) > len(log.poses) else track
+        return replace(FlightData.of_import(logged, log.config), track=track)
     return FlightData.of_steps(log.steps, track, log.config)
 
 

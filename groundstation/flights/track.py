@@ -9,6 +9,11 @@ from models.signals import stretches
 from models.vehicle import AIRFRAMES, Airframe
 from onboard.control.estimator import MAX_SAMPLE_GAP
 
+ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "delay", "drag_tilt_gain")
+OTHER_CONTROLLER = dict.fromkeys(ATTITUDE_LOOP, "another controller flew")
+TOO_SHORT = "time on the ground and faults do not count; give the log of a longer flight"
+FULL_RATE_PERIOD = 0.0125  # a signal this quick needs nothing between its samples
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -28,6 +33,9 @@ class Track:
     # Rows of time, roll and pitch by the firmware's own estimate. An import has none.
     reported_attitude: Array = field(default_factory=lambda: np.empty((0, 3)))
     figures: tuple[float, float] = (0.0, 0.0)  # the configured mass and motor thrust, if any
+    # Of an import: the vehicle's parameters that it cannot tell, each with the reason;
+    undetermined: dict[str, str] = field(default_factory=dict)
+    shortfall: str = ""  # and, if too little of it is usable, the cause and its cure
 
     @property
     def airframe(self) -> Airframe:
@@ -36,6 +44,11 @@ class Track:
     @property
     def pose_rate_hz(self) -> float:
         return 1 / float(np.median(np.diff(self.t)))
+
+    @property
+    def other_controller(self) -> bool:
+        """The roll and pitch commands, if any, did not go to the firmware's PID."""
+        return "attitude_gain" in self.undetermined
 
     def usable_stretches(self, max_gap: float = MAX_SAMPLE_GAP) -> list[slice]:
         """The rows of each stretch of usable poses that are at most `max_gap` apart."""

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.flights.track import Track
+from groundstation.flights.track import FULL_RATE_PERIOD, OTHER_CONTROLLER, Track
 from models.errors import InputError
 from models.files import write_atomic
 from models.signals import interpolate
 from onboard.config import Config
 from onboard.log.container import LogEncoder, new_header
-from onboard.log.format import ImportedCommand, ImportedPose
+from onboard.log.format import Header, ImportedCommand, ImportedPose
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
 from onboard.records import StepInput, StepOutput
@@ -22,6 +22,7 @@ from onboard.text.decoding import printable
 
 # Steps further apart than this many periods: the loop stalled, or the log lost some.
 GAP_PERIODS = 2.5
+LONGEST_STEP = 0.03  # between poses, for the estimator and the preflight checks
 NOWHERE = (np.nan, np.nan, np.nan)
 
 
@@ -29,7 +30,8 @@ def load_track(path: Path) -> Track:
     return track_of_log(read_log(path))
 
 
-def track_of_log(log: FlightLog) -> Track:
+def track_of_log(log: FlightLog, as_logged: bool = False) -> Track:
+    """A slow import gets poses between its own, unless it is wanted `as_logged`."""
     if log.imported:
         track = _imported_track(log)
     else:
@@ -46,6 +48,11 @@ def track_of_log(log: FlightLog) -> Track:
             f"{log.path}: the flight log is damaged (it holds impossible poses); "
             "copy it again from its source"
         )
+    if log.imported and not as_logged and _is_slow(track):
+        # It needs scipy.interpolate, which takes longer to import than a flight takes to replay.
+        from groundstation.flights.slow_logs import with_poses_between
+
+        track = with_poses_between(track)
     return replace(track, warnings=tuple(log.warnings), sha256=log.sha256)
 
 
@@ -89,7 +96,7 @@ def track_of_steps(
 
 
 def write_imported(track: Track, path: Path) -> None:
-    """Write `track` as a new flight log, from which `load_track` gives it back exactly."""
+    """Write `track` as a new flight log, which holds it exactly."""
     if os.path.lexists(path):
         raise cannot_create(path)
     references = [None] * len(track.t) if track.reference is None else track.reference.tolist()
@@ -102,12 +109,26 @@ def write_imported(track: Track, path: Path) -> None:
         references,
     )
     commands = map(ImportedCommand, track.command_t.tolist(), *track.command.T.tolist())
-    encoder = LogEncoder(new_header("import", track.preset, warnings=track.warnings))
+    notes = {"undetermined": track.undetermined, "shortfall": track.shortfall or None}
+    encoder = LogEncoder(new_header("import", track.preset, warnings=track.warnings, **notes))
     message: ImportedPose | ImportedCommand
     for message in heapq.merge(poses, commands, key=lambda message: message.t):  # type: ignore[assignment,attr-defined]
         encoder.add(message, message.t)
     encoder.finish()
     write_atomic(path, bytes(encoder.pending))
+
+
+def _is_slow(track: Track) -> bool:
+    steps = np.diff(track.t)[track.usable[1:] & track.usable[:-1]]
+    return bool(steps.max(initial=0.0) > LONGEST_STEP and np.median(steps) > FULL_RATE_PERIOD)
+
+
+def _undetermined(header: Header) -> dict[str, str]:
+    if header.undetermined is not None:
+        return header.undetermined
+    # Imported before this was noted. Of the firmware's controllers, only Lee's logs newtons.
+    lee = any("the logged newtons" in warning for warning in header.warnings)
+    return dict(OTHER_CONTROLLER) if lee else {}
 
 
 def _imported_track(log: FlightLog) -> Track:
@@ -123,4 +144,6 @@ def _imported_track(log: FlightLog) -> Track:
         command_t=np.array([command.t for command in commands]),
         command=np.array([(c.roll, c.pitch, c.thrust) for c in commands]).reshape(-1, 3),
         reference=np.array([p.reference or NOWHERE for p in poses]) if has_reference else None,
+        undetermined=_undetermined(log.header),
+        shortfall=printable(log.header.shortfall or ""),
     )

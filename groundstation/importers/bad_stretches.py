@@ -11,6 +11,7 @@ from models.vehicle import GRAVITY
 GROUND_CLEARANCE = 0.15  # clear of the ground effect
 STANDING_SPEED = 0.02
 STANDING_TIME = 0.3
+LANDING_SPEED = 0.3
 LINE_REACH = 0.06
 LINE_TOLERANCE = 3e-4  # of the change along the line; measurements are far rougher
 LINE_TIME = 0.1
@@ -34,24 +35,23 @@ def under_power(flight: Recording) -> Mask:
 def on_ground(flight: Recording) -> Mask:
     """Standing with little thrust, or close above a place where it stood.
 
-    A log with no such stretch began in the air; its floor is at zero, unless it flies below that.
+    A log with no such stretch began in the air. Its origin may be aloft too, so zero is the floor
+    only where the vehicle comes to a stop there.
     """
-    t, height = flight.t, flight.position[:, 2]
+    t, height, powered = flight.t, flight.position[:, 2], under_power(flight)
     speed = np.linalg.norm(rate_of(t, flight.position, STANDING_TIME / 2), axis=1)
-    still = (speed < STANDING_SPEED) & ~under_power(flight)
-    rests = [rest for rest in stretches(still) if np.ptp(t[rest]) >= STANDING_TIME]
+    still = speed < STANDING_SPEED
+    rests = [rest for rest in stretches(still & ~powered) if np.ptp(t[rest]) >= STANDING_TIME]
     levels = [float(np.median(height[rest])) for rest in rests]
-    usual_floor = 0.0 if np.median(height) > -GROUND_CLEARANCE else -np.inf
-    ground = height < min(levels, default=usual_floor) + GROUND_CLEARANCE
+    ground = height < min(levels, default=-np.inf) + GROUND_CLEARANCE
+    if not rests:
+        for low in stretches(np.abs(height) < GROUND_CLEARANCE):
+            idles = np.any(~powered[low] & (speed[low] < LANDING_SPEED))
+            ground[low] = idles or still[low].mean() > 0.5
     for rest, level in zip(rests, levels, strict=True):
         for near in stretches(np.abs(height - level) < GROUND_CLEARANCE):
             ground[near] |= near.start <= rest.start < near.stop
     return ground
-
-
-def zero_commands(flight: Recording) -> Mask:
-    """No thrust, or roll and pitch commands that never leave zero."""
-    return (flight.command[:, 2] == 0) | (not flight.command[:, :2].any())
 
 
 def extrapolated_commands(flight: Recording) -> Mask:

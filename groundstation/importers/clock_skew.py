@@ -9,6 +9,7 @@ from groundstation.importers.recording import FILTER_REACH, Recording
 from groundstation.importers.series import Series, correlation, rate_of, variation
 from models.arrays import Array, Mask
 from models.signals import rms
+from models.vehicle import GRAVITY
 
 STEADY_SKEW = 0.05  # over a whole flight, sound recordings are within 25 ms
 PASSING_SKEW = 0.1  # within a window, the radio's queue alone makes up to 90 ms
@@ -18,6 +19,9 @@ CLEAR_TURN_RATE = 0.05  # rad/s
 SAME_MOTION = 0.7  # as a correlation
 RESPONSE_TIMES = (-0.02, 0.3)  # what lag and delay can add up to
 CLEAR_TILT = 0.02
+QUICKEST_PID = 0.045  # s; real flights of it show 0.09 and more
+MAX_LEAD = 0.3
+_POSSIBLE = (RESPONSE_TIMES[0] <= LAGS) & (RESPONSE_TIMES[1] >= LAGS)
 
 
 def correct_skew(flight: Recording, flying: Mask, warnings: list[str]) -> tuple[Recording, Mask]:
@@ -77,18 +81,38 @@ def _fits(leader: Series, t: Array, follower: Array, samples: int) -> Array:
     return correlation(shifted.T, follower[::stride].reshape(-1, 1))
 
 
-def unfollowed_commands(flight: Recording, flying: Mask) -> str | None:
-    """Why the commands cannot be what the attitude followed, if so."""
-    asked = variation(flight.t, flight.filtered(flight.command[:, :2]), flying)
-    done = variation(flight.t, flight.filtered(flight.angles[:, :2]), flying)
-    if rms(done) < CLEAR_TILT or rms(asked) < 1e-9:
-        return None
-    t = flight.t[flying]
-    fits = _fits(Series(t, asked), t, done, samples=2000)
-    possible = fits[(RESPONSE_TIMES[0] <= LAGS) & (RESPONSE_TIMES[1] >= LAGS)].max()
+def response_faults(flight: Recording, flying: Mask) -> tuple[str | None, str | None]:
+    """Clock skew that only the commands show; and signs that the PID did not follow them.
+
+    Another controller's attitude can lead its command, by feeding forward. So a wrong lag is skew
+    only if it cannot be that, and the thrust's effect does not come on time either.
+    """
+    fits = _response(flight, flight.command[:, :2], flight.angles[:, :2], flying)
+    if fits is None or rms(variation(flight.t, flight.angles[:, :2], flying)) < CLEAR_TILT:
+        return None, None
+    lag, possible = LAGS[np.argmax(fits)], fits[_POSSIBLE].max()
+    when = f"{'follows' if lag >= 0 else 'leads'} its commands by {abs(lag) * 1000:.0f} ms"
     if fits.max() > max(possible + 0.05, CLEAR_CORRELATION):
-        lag = LAGS[np.argmax(fits)]
-        return f"clock skew (the attitude follows its commands after {lag * 1000:.0f} ms)"
-    if possible < NO_CORRELATION:
-        return "commands that the attitude does not follow (rates, or another controller's)"
-    return None
+        fed_forward = flight.one_file and -MAX_LEAD <= lag < 0
+        if not (fed_forward or _thrust_acts_on_time(flight, flying, lag)):
+            return f"clock skew (the attitude {when})", None
+    elif possible < NO_CORRELATION:
+        return None, "the attitude does not follow the commands, which may be rates"
+    elif lag >= QUICKEST_PID or fits.max() < SAME_MOTION:
+        return None, None
+    return None, f"the attitude {when}"
+
+
+def _thrust_acts_on_time(flight: Recording, flying: Mask, skew: float) -> bool:
+    force = flight.acceleration + np.array([0.0, 0.0, GRAVITY])
+    size = np.linalg.norm(force, axis=1, keepdims=True)
+    fits = _response(flight, flight.command[:, 2:], size, flying)
+    if fits is None:
+        return False
+    return bool(fits[_POSSIBLE].max() > max(SAME_MOTION, np.interp(skew, LAGS, fits) + 0.05))
+
+
+def _response(flight: Recording, cause: Array, effect: Array, flying: Mask) -> Array | None:
+    asked, done = (variation(flight.t, flight.filtered(v), flying) for v in (cause, effect))
+    t = flight.t[flying]
+    return _fits(Series(t, asked), t, done, samples=2000) if rms(asked) > 1e-9 else None

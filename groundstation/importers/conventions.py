@@ -14,7 +14,6 @@ from groundstation.importers.mapping import METRES_PER, RADIANS_PER, thrust_shar
 from groundstation.importers.recording import Recording
 from groundstation.importers.series import Series, correlation, variation
 from models.arrays import Array, Mask
-from models.errors import InputError
 from models.signals import rms
 from models.vehicle import GRAVITY, Airframe
 
@@ -22,7 +21,6 @@ from models.vehicle import GRAVITY, Airframe
 WRONG_RATIO, RIGHT_RATIO = math.log(12.0), math.log(3.0)
 CLEAR_CORRELATION = 0.5
 NO_CORRELATION = 0.4
-CLEAR_ACCELERATION = 0.4  # m/s², well above noise and gusts
 USUAL_RESPONSE = 0.08  # s, from a command to the attitude
 THRUST_SCALES = (7.0, 60.0)
 THRUST_SCALE_TOLERANCE = 0.4  # what a flight can learn during take-off
@@ -30,13 +28,9 @@ THRUST_SCALE_TOLERANCE = 0.4  # what a flight can learn during take-off
 
 def correct_pose_units(flight: Recording, flying: Mask, warnings: list[str]) -> Recording:
     """Choose the units of length and angle under which acceleration ≈ g·tilt."""
-    is_euler = flight.attitude.shape[1] == 3
-    tilt = flight.attitude[:, :2] if is_euler else flight.thrust_axis[:, :2]
     felt = rms(variation(flight.t, flight.acceleration[:, :2], flying))
-    explained = GRAVITY * rms(variation(flight.t, flight.filtered(tilt), flying))
     stated = flight.units.length, flight.units.attitude
-    if min(felt, explained) < 1e-9:
-        return flight
+    angle_units = list(RADIANS_PER) if flight.attitude.shape[1] == 3 else [stated[1]]
 
     def factors(units: tuple[str, str]) -> tuple[float, float]:
         return (
@@ -44,13 +38,22 @@ def correct_pose_units(flight: Recording, flying: Mask, warnings: list[str]) -> 
             RADIANS_PER[units[1]] / RADIANS_PER[stated[1]],
         )
 
-    def misfit(units: tuple[str, str]) -> float:
-        length, angle = factors(units)
-        if angle * np.quantile(np.abs(tilt[flying]).max(axis=1), 0.75) > 1.0:
-            return math.inf
-        return abs(math.log(felt * length / (explained * angle)))
+    def explained_in(unit: str) -> float:
+        """Infinite if no flight tilts that much, even with the yaw in the first column."""
+        scaled = flight.attitude * factors(("m", unit))[1]
+        for order in (flight.order, "ZYX"):
+            axis = replace(flight, attitude=scaled, order=order).thrust_axis
+            if np.quantile(axis[flying, 2], 0.25) > math.cos(1.0):
+                return GRAVITY * rms(variation(flight.t, flight.filtered(axis[:, :2]), flying))
+        return math.inf
 
-    angle_units = list(RADIANS_PER) if is_euler else [stated[1]]
+    explained = {unit: explained_in(unit) for unit in angle_units}
+    if min(felt, *explained.values()) < 1e-9:
+        return flight
+
+    def misfit(units: tuple[str, str]) -> float:
+        return abs(math.log(explained[units[1]] / (felt * factors(units)[0])))
+
     best = min(((length, angle) for length in METRES_PER for angle in angle_units), key=misfit)
     if misfit(stated) < WRONG_RATIO or misfit(best) > RIGHT_RATIO:
         return flight
@@ -63,38 +66,6 @@ def correct_pose_units(flight: Recording, flying: Mask, warnings: list[str]) -> 
     reference = flight.reference and Series(flight.reference.t, flight.reference.values * length)
     position, attitude = flight.position * length, flight.attitude * angle
     return replace(flight, position=position, attitude=attitude, reference=reference)
-
-
-def correct_attitude_signs(flight: Recording, flying: Mask, warnings: list[str]) -> Recording:
-    """Choose the reading of the attitude under which the vehicle accelerates where it tilts."""
-    given = flight.attitude
-    if given.shape[1] == 3:
-        readings = {
-            "sign: the measured pitch is negated": given * [1, -1, 1],
-            "sign: the measured roll is negated": given * [-1, 1, 1],
-            "sign: the measured roll and pitch are negated": given * [-1, -1, 1],
-        }
-    else:
-        readings = {
-            "order: the quaternion is w, x, y, z": np.roll(given, -1, axis=1),
-            "sign: the quaternion rotates world to body": given * [-1, -1, -1, 1],
-        }
-    stated_score = _tilt_agreement(flight, flying).sum()
-    options = {text: replace(flight, attitude=values) for text, values in readings.items()}
-    scores = {text: _tilt_agreement(option, flying).sum() for text, option in options.items()}
-    best = max(scores, key=scores.__getitem__)
-    if scores[best] > stated_score + 2 * CLEAR_CORRELATION:
-        warnings.append(f"{best}, judging by the motion; corrected")
-        flight = options[best]
-    felt, tilt = _felt_and_tilt(flight, flying)
-    clear = np.maximum(felt.std(axis=0), GRAVITY * tilt.std(axis=0)) > CLEAR_ACCELERATION
-    if np.any(clear & (correlation(felt, tilt) < NO_CORRELATION)) or not _upright(flight, flying):
-        raise InputError(
-            f"{flight.name}: the attitude does not fit the motion: the vehicle does not accelerate "
-            "the way it tilts; check that z is up, that the rigid body's x axis is the vehicle's "
-            "nose, and that position and attitude are the right columns, on one clock"
-        )
-    return flight
 
 
 def correct_commands(flight: Recording, flying: Mask, warnings: list[str]) -> Recording:
@@ -127,7 +98,10 @@ def correct_thrust(
     """Choose the unit of thrust under which the vehicle's weight is carried."""
     scale, expected = thrust_scale(flight, flying), airframe.vehicle().thrust_scale
     shares, unit, change = thrust_shares_per(airframe), flight.units.thrust, 1.0
-    if not THRUST_SCALES[0] <= scale <= THRUST_SCALES[1]:
+    if unit == "rpm":
+        change = scale / expected
+        warnings.append(f"rotor speeds tell no thrust scale; they are scaled to a {airframe.name}")
+    elif not THRUST_SCALES[0] <= scale <= THRUST_SCALES[1]:
         changes = {name: share / shares[unit] for name, share in shares.items()}
         unit = min(changes, key=lambda name: abs(math.log(scale / changes[name] / expected)))
         change = changes[unit]
@@ -149,6 +123,7 @@ def correct_thrust(
             f"thrust scale: {scale:.1f} m/s² at full thrust, far from a {airframe.name}'s "
             f"{expected:.1f}; check --preset"
         )
+    flight = replace(flight, units=replace(flight.units, thrust=unit))
     return _with_commands_scaled(flight, np.array([1.0, 1.0, change]))
 
 
@@ -167,26 +142,3 @@ def _unit_warning(quantity: str, true_unit: str, stated_unit: str) -> str:
 
 def _with_commands_scaled(flight: Recording, factors: Array) -> Recording:
     return replace(flight, commands=Series(flight.commands.t, flight.commands.values * factors))
-
-
-def _upright(flight: Recording, flying: Mask) -> bool:
-    return bool(np.median(flight.thrust_axis[flying, 2]) > 0.5)
-
-
-def _tilt_agreement(flight: Recording, flying: Mask) -> Array:
-    """The correlation of acceleration with tilt, forward and to the left."""
-    if not _upright(flight, flying):
-        return np.full(2, -2.0)
-    return correlation(*_felt_and_tilt(flight, flying))
-
-
-def _felt_and_tilt(flight: Recording, flying: Mask) -> tuple[Array, Array]:
-    turn = np.exp(-1j * flight.angles[:, 2])
-
-    def in_heading_frame(world: Array) -> Array:
-        turned = (world[:, 0] + 1j * world[:, 1]) * turn
-        return variation(flight.t, np.column_stack([turned.real, turned.imag]), flying)
-
-    return in_heading_frame(flight.acceleration), in_heading_frame(
-        flight.filtered(flight.thrust_axis)
-    )

@@ -1,4 +1,4 @@
-"""Which columns hold which quantity: the mapping file, and the layouts that need none."""
+"""Which columns hold which quantity, as a mapping file says."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,9 @@ from onboard.text.toml_file import load_toml
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": from_millimetres(1.0)}
 RADIANS_PER = {"rad": 1.0, "deg": from_degrees(1.0)}
+ROLL_PITCH_YAW = "xyz"
+
+WorldFrame = Literal["z_up", "y_up", "z_down"]
 
 
 def thrust_shares_per(airframe: Airframe) -> dict[str, float]:
@@ -32,17 +35,26 @@ class Position(Section, frozen=True):
 
 
 class Attitude(Section, frozen=True):
-    """Roll, pitch and yaw; a quaternion's x, y, z and w; or one compressed quaternion."""
+    """Three angles; a rotation vector; a quaternion's x, y, z and w; or a compressed quaternion."""
 
     columns: Annotated[tuple[str, ...], Meta(min_length=1, max_length=4)]
     unit: Literal["rad", "deg"] = "rad"
     pitch_negated: bool = False
+    order: str = ROLL_PITCH_YAW  # each column's axis: fixed in lower case, turning in upper case
+    rotation_vector: bool = False
 
     def __post_init__(self) -> None:
         if len(self.columns) == 2:
             raise ValueError(
                 "give the columns of roll, pitch and yaw, or a quaternion's x, y, z, w"
             )
+        if "".join(sorted(self.order)) not in ("xyz", "XYZ"):
+            raise ValueError(
+                'order names the axis of each column, as in "xyz" for fixed axes or "ZYX" for axes '
+                "that turn with the body"
+            )
+        if self.rotation_vector + (self.order != ROLL_PITCH_YAW) > (len(self.columns) == 3):
+            raise ValueError("give order or rotation_vector, not both, and with three columns")
 
 
 class RollPitch(Section, frozen=True):
@@ -51,23 +63,33 @@ class RollPitch(Section, frozen=True):
     pitch_negated: bool = False
 
 
+class TiltCommand(RollPitch, frozen=True):
+    held: bool | None = None  # rows are the commands as sent, and no samples of quicker ones
+
+
 class Thrust(Section, frozen=True):
-    column: str
-    unit: Literal["counts", "share", "percent", "newton"] = "counts"
+    column: str = ""
+    unit: Literal["counts", "share", "percent", "newton", "rpm"] = "counts"
+    motors: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if bool(self.column) == bool(self.motors):
+            raise ValueError("give either column, or motors with a column for each")
 
     @property
-    def columns(self) -> tuple[str]:
-        return (self.column,)
+    def columns(self) -> tuple[str, ...]:
+        return self.motors or (self.column,)
 
 
 class MappingFile(Section, frozen=True):
-    time: Time
     position: Position
     attitude: Attitude
-    command: RollPitch
     thrust: Thrust
+    time: Time | None = None  # a bag's messages have times of their own
+    command: TiltCommand | None = None
     reference: Position | None = None
     onboard_attitude: RollPitch | None = None
+    frame: WorldFrame = "z_up"
     version: Literal[1] = 1
 
 
@@ -78,26 +100,30 @@ Signal = Position | Attitude | RollPitch | Thrust
 class Layout:
     """For each quantity, the columns that may hold it, best first."""
 
-    time: Time
+    time: Time | None
     position: tuple[Position, ...]
     attitude: tuple[Attitude, ...]
-    command: tuple[RollPitch, ...]
+    command: tuple[TiltCommand, ...]
     thrust: tuple[Thrust, ...]
     reference: tuple[Position, ...] = ()
     onboard_attitude: tuple[RollPitch, ...] = ()  # on the commands' clock: it reveals skew
+    frame: WorldFrame = "z_up"
+    mapped: bool = False  # by the user
 
     @property
     def required(self) -> dict[str, tuple[Signal, ...]]:
+        """A mapping that names attitude commands must be right about them too."""
+        commands = {"attitude commands": self.command} if self.mapped and self.command else {}
         return {
             "position": self.position,
             "measured attitude": self.attitude,
-            "attitude commands": self.command,
+            **commands,
             "thrust command": self.thrust,
         }
 
     @property
     def columns(self) -> list[str]:
-        groups = (*self.required.values(), self.reference, self.onboard_attitude)
+        groups = (*self.required.values(), self.command, self.reference, self.onboard_attitude)
         names = (name for group in groups for signal in group for name in signal.columns)
         return list(dict.fromkeys(names))
 
@@ -108,62 +134,10 @@ def load_layout(path: Path) -> Layout:
         mapping.time,
         (mapping.position,),
         (mapping.attitude,),
-        (mapping.command,),
+        (mapping.command,) if mapping.command else (),
         (mapping.thrust,),
         (mapping.reference,) if mapping.reference else (),
         (mapping.onboard_attitude,) if mapping.onboard_attitude else (),
+        mapping.frame,
+        mapped=True,
     )
-
-
-def _xyz(prefix: str) -> tuple[str, str, str]:
-    return f"{prefix}x", f"{prefix}y", f"{prefix}z"
-
-
-def _firmware_attitude(group: str) -> Attitude:
-    return Attitude((f"{group}.roll", f"{group}.pitch", f"{group}.yaw"), "deg", pitch_negated=True)
-
-
-NANOBENCH = Layout(
-    time=Time("t"),
-    position=(Position(_xyz("p")),),
-    attitude=(Attitude((*_xyz("q"), "qw")), Attitude(("roll", "pitch", "yaw"))),
-    command=(RollPitch(("pid_controller_roll", "pid_controller_pitch"), "deg", True),),
-    thrust=(Thrust("pid_controller_cmd_thrust"),),
-    reference=(Position(_xyz("sp_ctrltarget_")),),
-    onboard_attitude=(
-        RollPitch(("att_stateEstimate_roll", "att_stateEstimate_pitch"), "deg", True),
-    ),
-)
-
-# The firmware's own log variables, as the uSD deck and cfclient store them.
-FIRMWARE = Layout(
-    time=Time("Timestamp", "ms"),
-    position=(
-        Position(_xyz("stateEstimate.")),
-        Position(_xyz("stateEstimateZ."), "mm"),
-        Position(("kalman.stateX", "kalman.stateY", "kalman.stateZ")),
-        Position(_xyz("locSrv.")),  # last, since it only repeats what the radio got through
-    ),
-    attitude=(
-        _firmware_attitude("stateEstimate"),
-        _firmware_attitude("stabilizer"),
-        Attitude((*_xyz("stateEstimate.q"), "stateEstimate.qw")),
-        Attitude(("kalman.q1", "kalman.q2", "kalman.q3", "kalman.q0")),
-        Attitude(_xyz("ctrlLee.rpy")),
-        Attitude(("stateEstimateZ.quat",)),
-        Attitude((*_xyz("locSrv.q"), "locSrv.qw")),
-    ),
-    command=(
-        RollPitch(("controller.roll", "controller.pitch"), "deg", True),
-        RollPitch(("ctrlLee.rpydx", "ctrlLee.rpydy")),
-        RollPitch(("ctrltarget.roll", "ctrltarget.pitch"), "deg", True),
-    ),
-    thrust=(
-        Thrust("controller.cmd_thrust"),
-        Thrust("controller.actuatorThrust"),
-        Thrust("ctrlLee.thrustSi", "newton"),
-        Thrust("stabilizer.thrust"),
-        Thrust("ctrltarget.thrust"),
-    ),
-    reference=(Position(_xyz("ctrltarget.")), Position(_xyz("ctrltargetZ."), "mm")),
-)

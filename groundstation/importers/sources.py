@@ -1,20 +1,19 @@
 """Recognising a log by its content, and reading its columns as series in time."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from groundstation.importers import bags, unknown_files
+from groundstation.importers.dates import seconds_of_dates
 from groundstation.importers.mapping import SECONDS_PER, Layout
 from groundstation.importers.series import Series
 from groundstation.importers.usd import MAGIC, UsdLog
 from models.arrays import Array
 from models.errors import InputError
 from models.files import read_bytes
-from models.output_file import MCAP_MAGIC
-from onboard.missions.trajectory_file import POLYNOMIAL_COLUMNS, WAYPOINT_COLUMNS
 from onboard.text.decoding import quoted, read_head
 from onboard.text.table import TextTable, column_key, find_table
 
@@ -24,12 +23,6 @@ CLOCK_RESTART = 0.5  # a longer step back is no reordering of packets
 POSSIBLE_PERIODS = (2e-4, 2.6)  # the firmware's slowest log block takes 2.54 s
 USUAL_PERIODS = (9e-4, 0.25)
 _ABSURD = 1e10
-_VICON_COLUMNS = ("Frame", "Sub Frame")
-_OLD_USD_LAYOUT = re.compile(rb"(?s).tick\(I\),")
-
-
-class UnknownFormatError(InputError):
-    """The file is no log of any known layout."""
 
 
 @dataclass(frozen=True)
@@ -37,45 +30,31 @@ class SourceFile:
     path: Path
     layout: Layout
     columns: dict[str, Series]  # by the layout's names
+    raw: bool = False  # as the vehicle wrote it, so no value was copied into later rows
 
 
 def read_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> SourceFile:
     """The columns of the layout that fits the file best."""
+    if bags.is_bag(path):
+        return _bag_source(path, layouts[0], warnings)
     head = read_head(path, MAX_LOG_BYTES)
     if head.startswith(MAGIC):
         return _usd_source(path, layouts, warnings)
-    if head.startswith(MCAP_MAGIC):
-        raise InputError(f"{path}: already an MCAP log; give it to train or replay as it is")
-    if _OLD_USD_LAYOUT.match(head):
-        raise InputError(
-            f"{path}: a uSD log in the layout from before version 1; convert it to CSV with the "
-            "decoder of its own firmware, and import that with --mapping"
-        )
-    known = [name for layout in layouts for name in (layout.time.column, *layout.columns)]
-    known += (*_VICON_COLUMNS, *POLYNOMIAL_COLUMNS, *WAYPOINT_COLUMNS)
-    table = find_table(path, known, MAX_LOG_BYTES)
-    if table is None or not any(map(table.has, _best_layout(layouts, table.names).columns)):
-        raise UnknownFormatError(f"{path}: {_describe_unknown(table, layouts)}")
-    return _csv_source(table, _best_layout(layouts, table.names), warnings)
+    unknown_files.refuse_other_formats(path, head)
+    known = [name for layout in layouts for name in layout.columns]
+    known += (layout.time.column for layout in layouts if layout.time)
+    table = find_table(path, [*known, *unknown_files.TELLING_COLUMNS], MAX_LOG_BYTES)
+    if table is None or not _fits(layout := _best_layout(layouts, table.names), table):
+        raise unknown_files.unknown_table(path, table, layouts[0])
+    return _csv_source(table, layout, warnings)
 
 
-def _describe_unknown(table: TextTable | None, layouts: Sequence[Layout]) -> str:
-    if table and table.has(*_VICON_COLUMNS):
-        held = "poses" if table.has("RX") else "marker positions, but no attitude"
-        return (
-            f"a Vicon export: it holds {held} and no commands; log stateEstimate.x, y, z, roll, "
-            "pitch, yaw and controller.roll, pitch, cmd_thrust on the vehicle, and import that"
-        )
-    if table and table.keys[0] in ("duration", "id"):
-        return "a planned trajectory, not a flight: it holds no measurements; use it as a --mission"
-    if len(layouts) == 1:
-        names = ", ".join(map(quoted, layouts[0].columns))
-        return f"no row names the mapping's columns ({names}); correct the mapping"
-    return (
-        "not a flight log of a known format: no uSD log, and no row names the columns of NanoBench "
-        "or the position, attitude or commands of a cfclient log; for any other CSV, name its "
-        "columns with --mapping"
-    )
+def _fits(layout: Layout, table: TextTable) -> bool:
+    """Any table may have a `t`, a `px` or a `roll`. The firmware's names, with a group, tell."""
+    if layout.mapped or layout.time is None:
+        return any(map(table.has, layout.columns))
+    telling = (name for name in layout.columns if not name.isalpha())
+    return table.has(layout.time.column) and any(map(table.has, telling))
 
 
 def _best_layout(layouts: Sequence[Layout], names: Sequence[str]) -> Layout:
@@ -99,43 +78,61 @@ def _usd_source(path: Path, layouts: Sequence[Layout], warnings: list[str]) -> S
             t, values = log.read(logged[column_key(name)])
             rows = _rows_in_order(t, path, warnings)
             columns[name] = _series(t[rows], values[rows])
+    return SourceFile(path, layout, columns, raw=True)
+
+
+def _bag_source(path: Path, layout: Layout, warnings: list[str]) -> SourceFile:
+    columns = {}
+    for name, (times, values) in bags.read_fields(path, layout, warnings).items():
+        t = _seconds(times, layout.time.unit if layout.time else "s", path, warnings)
+        rows = _rows_in_order(t, path, warnings)
+        columns[name] = _series(t[rows], values[rows])
     return SourceFile(path, layout, columns)
 
 
 def _csv_source(table: TextTable, layout: Layout, warnings: list[str]) -> SourceFile:
     path, clock = table.path, layout.time
+    if clock is None:
+        raise InputError(f"{path}: the mapping names no column of times; add a [time] table to it")
     if not table.has(clock.column):
         raise InputError(
             f"{path}, line {table.header_line}: the column of times, {quoted(clock.column)}, is "
-            "missing; add it, or name the file's columns with --mapping"
+            f"missing; in the mapping, name one of {unknown_files.listed(table.names)}"
         )
     names = [name for name in layout.columns if table.has(name)]
-    content = table.read([clock.column, *names])
+    dates = seconds_of_dates(table, clock.column)
+    content = table.read([clock.column, *names] if dates is None else names)
+    values = content.values
+    if dates is not None:
+        values = np.column_stack([dates[: len(values)], values])
     if content.cut:
         warnings.append(f"{path.name} is cut short: its last row is left out")
     if len(content.lines) < 2:
         raise InputError(f"{path}: holds a header but no flight; check that logging was started")
-    if len(unread := np.argwhere(~np.isfinite(content.values))):
+    if len(unread := np.argwhere(~np.isfinite(values))):
         warnings.append(
             f"cells without a finite number are left out: {len(unread)} in {path.name}, "
             f"from line {content.lines[unread[0, 0]]}"
         )
-    values = content.values[np.abs(content.values[:, 0]) < 1e20]
+    values = values[np.abs(values[:, 0]) < 1e20]
     times = np.unique(values[:, 0])
     if len(times) < max(len(values) // 10, 2):
         raise InputError(
             f"{path}: {len(content.lines)} rows hold only {len(times)} different "
             "times, too few for a flight; if a spreadsheet rounded them, use the original file"
         )
-    unit = _time_unit(float(np.median(np.diff(times))), clock.unit)
-    if unit != clock.unit:
-        warnings.append(
-            f"units: the times of {path.name} are in {unit}, not {clock.unit}; corrected"
-        )
-    t = values[:, 0] * SECONDS_PER[unit]
+    t = _seconds(values[:, 0], clock.unit, path, warnings) if dates is None else values[:, 0]
     rows = _rows_in_order(t, path, warnings)
     columns = {name: _series(t[rows], values[rows, i]) for i, name in enumerate(names, 1)}
     return SourceFile(path, layout, columns)
+
+
+def _seconds(times: Array, stated: str, path: Path, warnings: list[str]) -> Array:
+    steps = np.diff(np.unique(times))
+    unit = _time_unit(float(np.median(steps)), stated) if len(steps) else stated
+    if unit != stated:
+        warnings.append(f"units: the times of {path.name} are in {unit}, not {stated}; corrected")
+    return times * SECONDS_PER[unit]
 
 
 def _time_unit(step: float, stated: str) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import structs
 
 from groundstation.flights.smoothing import smooth
-from groundstation.flights.track import Track
-from models.arrays import Array
+from groundstation.flights.track import TOO_SHORT, Track
+from models.arrays import Array, Mask
 from models.errors import InputError
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
@@ -18,6 +18,10 @@ MIN_POSES = 10
 MAX_GAP = 0.3
 PATH_CUTOFF_HZ = 1.5
 ARENA_MARGIN = (0.5, 0.5, 0.2)
+LEAST_JUMP = 0.2  # m; setpoints that come at 10 Hz step by less
+BEFORE_JUMP, AFTER_JUMP = 0.5, 2.0  # s
+
+Spans = tuple[tuple[float, float], ...]
 
 
 def airborne_stretches(track: Track) -> list[Track]:
@@ -31,10 +35,10 @@ def airborne_stretches(track: Track) -> list[Track]:
     ]
 
 
-def never_airborne(track: Track) -> InputError:
+def never_airborne(track: Track, duration: float = MIN_DURATION) -> InputError:
     return InputError(
-        f"{track.name}: it holds no {MIN_DURATION:g} s of sound flight in a row; time on the "
-        "ground and faults do not count. Give the log of a longer flight"
+        f"{track.name}: it holds no {duration:g} s of sound flight in a row: "
+        + (track.shortfall or TOO_SHORT)
     )
 
 
@@ -55,6 +59,21 @@ def smoothed_path(t: Array, places: Array) -> Trajectory:
     curve = smooth(t - t[0], places, PATH_CUTOFF_HZ)
     times = np.arange(0.0, t[-1] - t[0], TABLE_STEP)
     return Trajectory(np.hstack([curve(times, order) for order in range(3)]))
+
+
+def jumps_of_reference(track: Track) -> Spans:
+    """From just before each jump until a vehicle has caught up, on the track's clock."""
+    if track.reference is None:
+        return ()
+    t = track.t
+    smoothed = smooth(t, track.reference, PATH_CUTOFF_HZ)(t)
+    jumped = t[np.linalg.norm(track.reference - smoothed, axis=1) > LEAST_JUMP / 2]
+    groups = np.split(jumped, np.flatnonzero(np.diff(jumped) > BEFORE_JUMP + AFTER_JUMP) + 1)
+    return tuple((float(g[0] - BEFORE_JUMP), float(g[-1] + AFTER_JUMP)) for g in groups if len(g))
+
+
+def outside(t: Array, spans: Spans) -> Mask:
+    return ~np.any([np.zeros(len(t), bool), *((t >= a) & (t <= b) for a, b in spans)], axis=0)
 
 
 def _stretch(track: Track, rows: slice) -> Track:

@@ -10,12 +10,16 @@ from msgspec import structs
 from firmware_bridge.units import MAX_THRUST
 from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.flight_data import FlightData
-from groundstation.flights.track import Track
+from groundstation.flights.other_controllers import as_flown
+from groundstation.flights.track import ATTITUDE_LOOP, Track
 from groundstation.flights.track_io import track_of_log
 from groundstation.replay.disturbance import Disturbance, recover
 from groundstation.replay.imported import (
+    Spans,
     airborne_stretches,
+    jumps_of_reference,
     never_airborne,
+    outside,
     smoothed_path,
     with_room_for,
 )
@@ -49,7 +53,6 @@ TROUBLE_LEAD = 0.55
 EASE_DURATION = 2.0  # from rest into an imported path, and out of it
 MIN_SCORED_DURATION = 1.0
 LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
-ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "drag_tilt_gain", "delay")
 QUICKEST_FLYABLE_LOOP = 0.065  # lag plus delay
 # What the logged battery did to thrust is in the disturbance already.
 STEADY_BATTERY = BatterySettings(drain_v_per_min=0.0, thrust_loss_per_v=0.0)
@@ -65,6 +68,7 @@ class Reconstruction:
     logged_error: Array
     scored: tuple[float, float]
     notes: tuple[str, ...] = ()
+    unscored: Spans = ()  # within `scored`
 
 
 def reconstruct(log: FlightLog, variation: Variation) -> Reconstruction:
@@ -140,15 +144,11 @@ def _before_the_trouble(steps: list[Step]) -> list[Step]:
 
 def _imported(track: Track, variation: Variation) -> Reconstruction:
     parts = airborne_stretches(track)
-    if not parts:
-        raise never_airborne(track)
-    flown = max(parts, key=lambda part: part.t[-1] - part.t[0])
+    needed = EASE_DURATION + MIN_SCORED_DURATION
+    flown = max(parts, key=lambda part: part.t[-1] - part.t[0], default=None)
+    if flown is None or np.ptp(flown.t) < needed + TABLE_STEP:
+        raise never_airborne(track, needed)
     path = smoothed_path(flown.t, flown.position if flown.reference is None else flown.reference)
-    if path.duration < EASE_DURATION + MIN_SCORED_DURATION:
-        raise InputError(
-            f"{track.name}: its longest sound stretch lasts {path.duration:.1f} s, and "
-            f"{EASE_DURATION + MIN_SCORED_DURATION:g} s are needed; give a longer flight"
-        )
     notes = [f"the longest sound stretch is flown again: {path.duration:.1f} s"]
     if flown.reference is None:
         notes.append("the log has no reference, so the mission is the flown path, smoothed")
@@ -173,10 +173,16 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
-    plant = matching_plant(flown, replace(found, vehicle=vehicle), 0.0, start[2])
+    flown, flyer = as_flown(flown, vehicle)
+    plant = matching_plant(flown, replace(found, vehicle=flyer), 0.0, start[2])
+    if flown.other_controller:
+        plant = PlantSettings("rigid_body", vehicle=flyer)
     disturbance = recover(flown, plant, start[2], mission_start)
-    if vehicle.attitude_lag + vehicle.delay < QUICKEST_FLYABLE_LOOP:
-        # Such as the Lee controller's. Setpoints that step at 10 Hz would saturate its motors.
+    if flown.other_controller:
+        notes.append("another controller flew this; the new flight has the PID's attitude loop")
+        plant = imitating(vehicle, 0.0)
+    elif vehicle.attitude_lag + vehicle.delay < QUICKEST_FLYABLE_LOOP:
+        # Setpoints that step at 10 Hz would saturate its motors.
         notes.append(
             "the logged attitude loop is quicker than the firmware's PID, which dgpmpc flies with; "
             "the preset's is used here"
@@ -185,7 +191,15 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         vehicle = structs.replace(vehicle, **stock)
         plant = imitating(vehicle, 0.0)
     scored = (EASE_DURATION, path.duration)
-    within = (flown.t - mission_start >= scored[0]) & (flown.t - mission_start <= scored[1])
+    t = flown.t - mission_start
+    within = (t >= scored[0]) & (t <= scored[1])
+    jumps = tuple((a - mission_start, b - mission_start) for a, b in jumps_of_reference(flown))
+    if (left_out := within & ~outside(t, jumps)).any():
+        notes.append(
+            "the logged reference jumps, which no vehicle can follow; the "
+            f"{left_out.sum() / flown.pose_rate_hz:.1f} s around that are left out of both errors"
+        )
+    within &= ~left_out
     error = np.empty((0, 3)) if flown.reference is None else flown.position - flown.reference
     return Reconstruction(
         FlightSetup(config, mission, model, variation.controller),
@@ -195,6 +209,7 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
         error[within[: len(error)]],
         scored,
         tuple(notes),
+        jumps,
     )
 
 

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from groundstation.flights.other_controllers import as_flown
 from groundstation.flights.stepping import SETTLING_TIME, periods
 from groundstation.flights.track import Track
 from groundstation.replay.imported import airborne_stretches, smoothed_path, with_room_for
@@ -34,7 +35,8 @@ def shadow(track: Track, variation: Variation) -> list[Step]:
 
 def _ride_along(track: Track, config: Config, variation: Variation, first: int) -> list[Step]:
     start, path = float(track.t[0]), smoothed_path(track.t, track.position)
-    controller = Controller(config, variation.vehicle, variation.model, variation.controller, path)
+    track, vehicle = as_flown(track, variation.vehicle)
+    controller = Controller(config, vehicle, variation.model, variation.controller, path)
 
     def reference(times: Array) -> Array:
         return path.sample(times - start)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groundstation.flights.flight_data import rms_of_known
+from groundstation.replay.imported import outside
 from groundstation.replay.reconstruction import Reconstruction
 from groundstation.simulation.flight import SimResult, simulate
 
@@ -22,5 +23,7 @@ def fly_again(rebuilt: Reconstruction, log: Path | None = None) -> WhatIf:
     first, last = rebuilt.scored
     slack = 0.5 / rebuilt.setup.config.mpc.rate_hz
     t = flight.data.mission_time
-    error = flight.data.error[(t > first - slack) & (t < last + slack)]
+    error = flight.data.error[
+        (t > first - slack) & (t < last + slack) & outside(t, rebuilt.unscored)
+    ]
     return WhatIf(rms_of_known(error), rms_of_known(rebuilt.logged_error), flight)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from groundstation.flights.other_controllers import as_flown
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, roll_out
@@ -77,8 +78,9 @@ def _with_early_thrust_scale(track: Track, vehicle: Vehicle, config: Config) -> 
     for rows in track.usable_stretches():
         end = int(np.searchsorted(track.t, track.t[rows.start] + LEAD_IN))
         if end < rows.stop:
+            flown, flyer = as_flown(track, vehicle)
             steps = estimator_steps(
-                track, slice(rows.start, end), vehicle, 0.0, config.estimator, PERIOD
+                flown, slice(rows.start, end), flyer, 0.0, config.estimator, PERIOD
             )
             lift, thrust = np.sum(
                 [(0, 0), *((s.residual[2], s.inputs[8]) for _, s in steps)], axis=0

@@ -14,7 +14,7 @@ from msgspec import inspect
 from msgspec.structs import replace
 from scipy.optimize import least_squares
 
-from groundstation.flights.track import Track
+from groundstation.flights.track import ATTITUDE_LOOP, Track
 from groundstation.training.drag import horizontal_drag
 from groundstation.training.responses import (
     measured_lift,
@@ -49,6 +49,7 @@ BOUNDS = {
     if isinstance(field.type, inspect.FloatType)
 }
 MIN_TILT_EXPLAINED = 0.5
+VERTICAL = ("thrust_lag", "drag_vertical", "thrust_slope")
 
 
 @dataclass(frozen=True)
@@ -69,36 +70,16 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     if windows is None:
         return Identification(prior, (), (prior.thrust_scale,) * len(tracks))
 
-    def tilt_errors(vehicle: Vehicle) -> Array:
-        return windows.body_z[..., :2] - modelled_tilt(windows, vehicle)
-
-    def thrust(vehicle: Vehicle) -> Array:
-        return vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
-
-    def vertical_errors(vehicle: Vehicle) -> Array:
-        return (measured_lift(windows, vehicle) - thrust(vehicle) * upright)[..., None]
-
-    names = ["attitude_gain", "attitude_lag", "attitude_damping", "delay", "drag_tilt_gain"]
-    vehicle, identified = _fit(tilt_errors, _flat_cosine_std, prior, names)
-    # In a hover the tilt is mostly disturbance, and a fit would find the controller's inverse.
-    left, whole = tilt_errors(vehicle).var(axis=1), windows.body_z[..., :2].var(axis=1)
-    if left.sum() > (1 - MIN_TILT_EXPLAINED) * whole.sum():
-        vehicle, identified = prior, []
-
-    upright = windows.body_z[..., 2]
-    scales = _flight_medians(windows, thrust_scales(windows, vehicle))
-    # The delay of the tilt holds that of the rate loop too, and would pass for a lower slope.
-    names = ["thrust_lag", "drag_vertical"]
-    alone, found = _fit(vertical_errors, _cosine_std, vehicle, [*names, "thrust_slope", "delay"])
-    vehicle = replace(vehicle, thrust_slope=alone.thrust_slope)
-    vehicle, vertical = _fit(vertical_errors, _cosine_std, vehicle, names)
-    identified += [*vertical, "thrust_scale", *{"thrust_slope"} & set(found)]
+    vehicle, identified = _attitude_loop(*_telling(tracks, windows, ATTITUDE_LOOP), prior)
+    vehicle, vertical = _vertical(*_telling(tracks, windows, VERTICAL), vehicle)
+    identified += [*vertical, "thrust_scale"]
     by_window = thrust_scales(windows, vehicle)
     scales = _flight_medians(windows, by_window)
     vehicle = _with(vehicle, {"thrust_scale": np.median(by_window)})
 
+    thrust = vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
     drag_std = PRIOR_STD["drag_horizontal"]
-    drag, uncertainty = horizontal_drag(windows, thrust(vehicle), prior.drag_horizontal, drag_std)
+    drag, uncertainty = horizontal_drag(windows, thrust, prior.drag_horizontal, drag_std)
     if uncertainty <= IDENTIFIED_SHARE * drag_std:
         vehicle = _with(vehicle, {"drag_horizontal": drag})
         identified.append("drag_horizontal")
@@ -106,6 +87,44 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     flights = np.full(len(tracks), vehicle.thrust_scale)
     flights[windows.flight] = np.clip(scales, *BOUNDS["thrust_scale"])
     return Identification(vehicle, tuple(identified), tuple(flights.tolist()))
+
+
+def _telling(
+    tracks: Sequence[Track], windows: Windows, names: Sequence[str]
+) -> tuple[Windows, list[str]]:
+    """The windows of the flights that can tell most of `names`, and the names that they can."""
+    told = [[name for name in names if name not in track.undetermined] for track in tracks]
+    most = max((told[flight] for flight in np.unique(windows.flight)), key=len)
+    return windows.only(np.array([each == most for each in told])[windows.flight]), most
+
+
+def _attitude_loop(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehicle, list[str]]:
+    def errors(vehicle: Vehicle) -> Array:
+        return windows.body_z[..., :2] - modelled_tilt(windows, vehicle)
+
+    vehicle, identified = _fit(errors, _flat_cosine_std, prior, names)
+    # In a hover the tilt is mostly disturbance, and a fit would find the controller's inverse.
+    left, whole = errors(vehicle).var(axis=1), windows.body_z[..., :2].var(axis=1)
+    if left.sum() > (1 - MIN_TILT_EXPLAINED) * whole.sum():
+        return prior, []
+    return vehicle, identified
+
+
+def _vertical(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehicle, list[str]]:
+    scales = _flight_medians(windows, thrust_scales(windows, prior))
+
+    def errors(vehicle: Vehicle) -> Array:
+        thrust = vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
+        return (measured_lift(windows, vehicle) - thrust * windows.body_z[..., 2])[..., None]
+
+    # The delay of the tilt holds that of the rate loop too, and would pass for a lower slope.
+    alone, found = _fit(errors, _cosine_std, prior, [*VERTICAL, "delay"])
+    slope = [name for name in found if name == "thrust_slope" and name in names]
+    vehicle = _with(prior, dict.fromkeys(slope, alone.thrust_slope))
+    # A lag that is not to be kept is fitted all the same, or the drag would make up for it.
+    fitted, found = _fit(errors, _cosine_std, vehicle, ["thrust_lag", "drag_vertical"])
+    told = [name for name in found if name in names]
+    return _with(vehicle, {name: getattr(fitted, name) for name in told}), told + slope
 
 
 def _with(vehicle: Vehicle, values: dict[str, float]) -> Vehicle:

@@ -18,7 +18,7 @@ from models.errors import InputError
 from models.files import write_atomic
 from models.model import LogSource
 
-CACHE_VERSION = 2  # part of each file's name, so other versions are never read
+CACHE_VERSION = 3  # part of each file's name, so other versions are never read
 PIECE_SECONDS = 5.0
 SHORTEST_PIECE = 3.0
 PLACES = 25  # noted of each piece
@@ -43,14 +43,20 @@ class CachedLog:
 
     def track(self, pieces: Sequence["Piece"]) -> Track:
         """The flight, with nothing usable but `pieces`."""
-        stored = _read(self.file, (*TRACK_ARRAYS, "reference")) or _store(self.log, self.file)
+        names = (*TRACK_ARRAYS, "reference", "undetermined")
+        stored = _read(self.file, names) or _store(self.log, self.file)
         arrays = {name: stored[name] for name in TRACK_ARRAYS}
         track = Track(self.source.name, self.preset, sha256=self.source.sha256, **arrays)
         usable = np.zeros_like(track.usable)
         for piece in pieces:
             usable[piece.start : piece.stop] = True
         reference = stored["reference"] if len(stored["reference"]) else None
-        return replace(track, usable=usable, reference=reference)
+        return replace(
+            track,
+            usable=usable,
+            reference=reference,
+            undetermined=dict(stored["undetermined"].tolist()),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +110,10 @@ def _store(log: Path, file: Path) -> dict[str, Any]:
     problem = contradiction(track, track.airframe.vehicle())
     stored: dict[str, Any] = {name: getattr(track, name) for name in TRACK_ARRAYS} | {
         "reference": np.empty((0, 3)) if track.reference is None else track.reference,
-        "problem": problem if rows else f"no {SHORTEST_PIECE:g} s of sound flight in a row",
+        "undetermined": np.array(list(track.undetermined.items()), str),
+        "problem": problem
+        if rows
+        else track.shortfall or f"no {SHORTEST_PIECE:g} s of sound flight in a row",
         "sha256": track.sha256,
         "preset": track.preset,
         "rows": np.array(rows),

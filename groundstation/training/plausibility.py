@@ -21,7 +21,7 @@ def contradiction(track: Track, preset: Vehicle) -> str:
         return ""
     tilt = windows.body_z[..., :2]
     pushed = (windows.acceleration + preset.drag_horizontal * windows.velocity)[..., :2]
-    if _disagree(tilt, modelled_tilt(windows, preset)):
+    if not track.other_controller and _disagree(tilt, modelled_tilt(windows, preset)):
         return "its attitude does not follow its commands"
     if _disagree(pushed / GRAVITY, tilt):
         return "its motion does not follow its attitude"

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from groundstation.flights.flight_data import FlightData
-from groundstation.flights.track import Track
+from groundstation.flights.track import TOO_SHORT, Track
 from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
 from groundstation.training.imported import IMPORTED_RUN, prediction_config
@@ -145,8 +145,14 @@ def common_preset(tracks: Sequence[Track], model: Model | None) -> str:
 
 
 def too_little_flight(tracks: Sequence[Track], purpose: str) -> InputError:
-    names = ", ".join(track.name for track in tracks[:5]) + (", ..." if len(tracks) > 5 else "")
+    causes: dict[str, list[str]] = {}
+    for track in tracks[:5]:
+        causes.setdefault(track.shortfall or TOO_SHORT, []).append(track.name)
     return InputError(
-        f"{names}: nothing to {purpose}, as that takes about 3 s of sound flight in a row; time on "
-        "the ground and faults do not count. Give the log of a longer flight"
+        "\n".join(
+            f"{', '.join(names)}: nothing to {purpose}, as that takes about 3 s of sound flight in "
+            f"a row: {cause}"
+            for cause, names in causes.items()
+        )
+        + f"\nand {len(tracks) - 5} more" * (len(tracks) > 5)
     )

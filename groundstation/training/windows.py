@@ -1,7 +1,7 @@
 """Flights on an even clock, cut into the short windows that identification compares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -39,6 +39,10 @@ class Windows:
     velocity: Array
     acceleration: Array
     body_z: Array
+
+    def only(self, chosen: Mask) -> "Windows":
+        names = ("flight", "rows", "position", "velocity", "acceleration", "body_z")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
 
 def cut_windows(tracks: Sequence[Track]) -> Windows | None:

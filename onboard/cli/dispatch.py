@@ -20,6 +20,7 @@ EXTRA_OF_MODULE = {
     "joblib": "ground",
     "matplotlib": "ground",
     "motioncapture": "vicon",
+    "rosbags": "ros",
     "rotorpy": "test",
 }
 

@@ -27,6 +27,8 @@ class Header(Struct, frozen=True):
     config: dict[str, Any] | None = None  # every setting, defaults included
     mission: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
+    undetermined: dict[str, str] | None = None  # these two as in `Track`, of an import
+    shortfall: str | None = None
 
 
 class Truth(Struct, frozen=True):

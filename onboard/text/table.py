@@ -18,6 +18,7 @@ MAX_HEADER_LINE = 200
 MAX_LINE_CHARACTERS = 100_000
 MAX_LINES = 10_000_000
 _CELLS_PER_BLOCK = 200_000
+_NUMBER_OR_DATE = re.compile(r"[+−-]?[.,]?\d[\d .,:/eETZAPM+−-]*")
 _NUMBER_LIKE = re.compile(r"[+−-]?[.,]?\d")
 
 
@@ -78,6 +79,12 @@ class TextTable:
         values = parse_numbers(blocks, self.delimiter, locate)
         return Rows(values.reshape(len(lines), len(columns)), lines, cut)
 
+    def cells(self, name: str) -> Iterator[tuple[int, str]]:
+        """The line and the text of each cell in the column called `name`."""
+        column = self._column(name)
+        for line, row in self._data_rows():
+            yield line, row[column].strip() if column < len(row) else ""
+
     def _column(self, name: str) -> int:
         key = column_key(name)
         matches = [index for index, other in enumerate(self.keys) if other == key]
@@ -123,6 +130,27 @@ def find_table(path: Path, known_names: Collection[str], limit_bytes: int) -> Te
                 while not names[-1]:
                     names.pop()
                 best, most = TextTable(path, encoding, delimiter, number, tuple(names)), count
+    return best
+
+
+def any_table(path: Path, limit_bytes: int) -> TextTable | None:
+    """The table whose header is the widest row of names above a row of numbers, if there is one."""
+    encoding = encoding_of(read_head(path, limit_bytes))
+    lines = list(islice(_lines(path, encoding), MAX_HEADER_LINE + 1))
+    best = None
+    for delimiter in DELIMITERS:
+        header: TextTable | None = None
+        for number, line in enumerate(lines, 1):
+            cells = [cell.strip() for cell in _split(line.lstrip("#% "), delimiter)]
+            names = tuple(filter(None, cells))
+            numbers = sum(bool(_NUMBER_OR_DATE.fullmatch(name)) for name in names)
+            if not numbers and len(set(names)) > (len(header.names) if header else 1):
+                header = TextTable(path, encoding, delimiter, number, names)
+            elif header and 2 * numbers > max(len(names), 2):
+                fits = len(names) <= len(header.names) <= len(cells)
+                if fits and (best is None or len(header.names) > len(best.names)):
+                    best = header
+                break
     return best
 
 

@@ -34,15 +34,15 @@ class MadeUpFlight:
         return dict(zip(names, np.hstack([self.position, attitude, command]).T, strict=True))
 
 
-def made_up_flight(seconds=12.0, heading=2.9):
+def made_up_flight(seconds=12.0, heading=2.9, climb=0.2, push=(0, 0, 0)):
     """Airborne throughout at 100 Hz, turning through ±180°. The attitude lags by 0.1 s."""
     t = np.arange(round(seconds * 100)) / 100
-    amplitude = np.array([[0.6, 0.5, 0.2], [0.04, 0.05, 0.0]])
+    amplitude = np.array([[0.6, 0.5, climb], [0.04, 0.05, 0.0]])
     rate = np.array([[1.3, 1.7, 0.9], [4.1, 3.3, 1.0]])
 
     def flown(times):
         waves = amplitude * np.sin(rate * times[:, None, None] + 0.4)
-        force = (-(rate**2) * waves).sum(axis=1) + np.array([0, 0, 9.81])
+        force = (-(rate**2) * waves).sum(axis=1) + np.array([0, 0, 9.81]) - push
         yaw = (heading + 0.05 * times + np.pi) % (2 * np.pi) - np.pi
         forward, left, up = Rotation.from_euler("z", -yaw[:, None]).apply(force).T
         thrust = np.linalg.norm(force, axis=1)

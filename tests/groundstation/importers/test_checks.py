@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from groundstation.importers.flight_import import import_flight
 from models.errors import InputError
@@ -117,14 +116,6 @@ def test_axes_that_do_not_fit_the_motion_are_refused(tmp_path, flight, swap):
         imported(tmp_path, columns)
 
 
-def test_a_world_with_y_up_is_refused(tmp_path):
-    flight, turn = made_up_flight(heading=0.0), Rotation.from_euler("x", -np.pi / 2)
-    flight.position = turn.apply(flight.position)
-    flight.angles = (turn * Rotation.from_quat(flight.quaternion) * turn.inv()).as_euler("xyz")
-    with pytest.raises(InputError, match="z is up"):
-        imported(tmp_path, columns_of(flight), QUATERNION)
-
-
 def test_a_mapping_that_names_a_missing_column_is_refused(tmp_path, flight):
     with pytest.raises(InputError, match=r"lacks part of the measured attitude.*psi"):
         imported(tmp_path, columns_of(flight), ["roll", "pitch", "psi"])
@@ -191,17 +182,18 @@ def test_skew_against_the_onboard_attitude_is_corrected(tmp_path, flight, sample
     assert track.usable[100:-100].all()
 
 
-@pytest.mark.parametrize("samples", [-25, 40])
+@pytest.mark.parametrize("samples", [-45, 40])
 def test_skew_that_only_the_commands_show_makes_the_flight_unusable(tmp_path, flight, samples):
     flight.command = np.roll(flight.command, -samples, axis=0)
     track = imported(tmp_path, columns_of(flight))
     assert not track.usable.any() and "clock skew" in track.warnings[0]
+    assert track.shortfall.startswith("clock skew") and "one clock" in track.shortfall
 
 
-def test_commands_that_the_attitude_does_not_follow_are_unusable(tmp_path, flight):
+def test_commands_that_the_attitude_does_not_follow_are_another_controllers(tmp_path, flight):
     flight.command[:, :2] = 0.1 * np.sin(np.outer(flight.t, [7.0, 9.0]))
     track = imported(tmp_path, columns_of(flight))
-    assert not track.usable.any() and "does not follow" in track.warnings[0]
+    assert track.usable.all() and track.other_controller and "does not follow" in track.warnings[0]
 
 
 def test_rows_out_of_order_and_a_restarted_clock(tmp_path, flight):

@@ -90,7 +90,7 @@ def flipped(content, place):
             "poses and no commands",
         ),
         (",".join(["Timestamp", *NAMES]).encode(), "a header but no flight"),
-        (b"t,px,py\n" + b"1.77E+09,0,0\n" * 50, "a spreadsheet rounded them"),
+        (b"t,px,pid_controller_roll\n" + b"1.77E+09,0,0\n" * 50, "a spreadsheet rounded them"),
     ],
     ids=range(10),
 )
@@ -136,8 +136,8 @@ def test_cfclient_blocks_of_different_rates_are_joined_by_time(tmp_path):
     track = import_flight(files)
     np.testing.assert_allclose(track.position, FLIGHT.position, atol=1e-8)
     assert np.abs((track.quaternion * FLIGHT.quaternion).sum(axis=1)).min() > np.cos(0.005)
-    np.testing.assert_allclose(track.command_t, FLIGHT.t[2::5], atol=1e-9)
-    np.testing.assert_allclose(track.command, FLIGHT.command[2::5], atol=1e-8)
+    np.testing.assert_allclose(track.command_t, FLIGHT.t[2:-2], atol=1e-9)
+    np.testing.assert_allclose(track.command, FLIGHT.command[2:-2], atol=0.008)
     assert track.usable.all()
     assert len(track.warnings) == 1 and "Battery.csv" in track.warnings[0]
 
@@ -145,7 +145,7 @@ def test_cfclient_blocks_of_different_rates_are_joined_by_time(tmp_path):
 def test_blocks_that_do_not_make_a_flight_are_refused(tmp_path):
     poses = block(tmp_path, "Poses", POSITION + ATTITUDE)
     for others, message in (
-        ([], "also log controller.roll, controller.pitch, controller.cmd_thrust"),
+        ([], "lacks the thrust command; also log controller.cmd_thrust"),
         ([block(tmp_path, "Later", COMMAND, shift=60.0)], "do not overlap in time"),
         ([block(tmp_path, "Slow", COMMAND, slice(None, None, 50))], "every 0.5 s"),
         ([block(tmp_path, name, NAMES) for name in "AB"], "separate flights"),

@@ -25,7 +25,7 @@ def test_every_flight_keeps_its_sound_air_time_and_needs_no_correction(tracks):
     for name, track in tracks.items():
         assert not said(track, "corrected"), name
         assert np.all(track.position[track.usable, 2] > 0.14), name
-        if name not in ("B7_oval_slow_rep1", "B9_trefoil_slow_rep10", "B9_trefoil_fast_rep15"):
+        if name not in ("B7_oval_slow_rep1", "B9_trefoil_fast_rep15"):
             high = seconds_in(track.t, track.position[:, 2] > 0.3)
             assert seconds_in(track.t, track.usable) > 0.75 * high, name
 
@@ -54,12 +54,20 @@ def test_extrapolated_telemetry_is_masked_from_where_it_begins(tracks):
     assert np.isnan(track.reference[track.t > 19.7]).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "warning"),
-    [("B9_trefoil_slow_rep10", "all-zero commands"), ("B7_oval_slow_rep1", "never takes off")],
-)
-def test_a_flight_with_nothing_to_learn_from_says_why(tracks, name, warning):
-    assert said(tracks[name], warning) and not tracks[name].usable.any()
+def test_a_flight_with_nothing_to_learn_from_says_why(tracks):
+    track = tracks["B7_oval_slow_rep1"]
+    assert said(track, "never takes off") and not track.usable.any()
+
+
+def test_the_flights_of_other_controllers_are_known_as_such(tracks):
+    others = {name for name, track in tracks.items() if track.other_controller}
+    assert others == {"B9_trefoil_slow_rep10", *(name for name in tracks if "log" in name)}
+    assert said(tracks["B9_trefoil_slow_rep10"], "the thrust is that of the motors")
+
+
+def test_a_true_setpoint_of_zero_stays_a_reference(tracks):
+    track = tracks["log205"]
+    assert np.all(track.reference[track.usable, 0] == 0)
 
 
 def test_clock_skew_is_found_in_the_one_flight_that_has_it(tracks):
@@ -98,7 +106,7 @@ def test_thrust_in_newtons_is_weighed_under_either_spelling(tracks, name, mass):
         (
             "crazypad-usd/motor_data/*/*",
             1,
-            "attitude commands.*log stateEstimate.pitch, controller.roll",
+            "lacks part of the measured attitude; also log stateEstimate.pitch,",
         ),
         ("vicon-nexus/*.csv", 1, "marker positions, but no attitude and no commands"),
         ("crazyswarm-trajectories/**/*.csv", 6, "a planned trajectory, not a flight"),

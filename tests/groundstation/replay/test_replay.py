@@ -123,5 +123,5 @@ def test_a_real_flight_replays_in_the_air_only(shared, tmp_path):
     assert table.position[:, 2].min() > 0.1
     assert np.median(table.thrust_scale) == pytest.approx(11.3, rel=0.06)
     assert rms_of_known(table.residual - table.short_mean) < rms_of_known(table.residual)
-    with pytest.raises(InputError, match="time on the ground"):
+    with pytest.raises(InputError, match="never takes off"):
         replayed(tmp_path / "B7")

@@ -127,7 +127,7 @@ def test_a_flight_under_the_lee_controller_flies_again_under_the_pid(shared, tmp
     source = next((shared / "data/imrclab-usd").rglob("log202"))
     write_imported(import_flight([source]), tmp_path / "lee.mcap")
     found = rebuild(tmp_path / "lee.mcap")
-    assert any("attitude loop is quicker" in note for note in found.notes)
+    assert any("another controller flew" in note for note in found.notes)
     assert fly_again(found).flight.outcome == "completed"
 
 
