@@ -15,6 +15,7 @@ from onboard.config import loading as configs
 from onboard.missions import loading as missions
 from onboard.missions import spec
 from onboard.missions.shapes import build_trajectory
+from onboard.missions.trajectory import Trajectory
 from onboard.text.plain import plain_table
 
 __all__ = ["Config", "InputError", "Mission", "load_config", "load_mission"]
@@ -86,12 +87,15 @@ class Mission(_Keys):
 
     def duration(self, config: Config | None = None) -> float:
         """In seconds. `config` gives the arena, which an exploration fills."""
-        return build_trajectory(self._keys, inner_config(config).arena).duration
+        return self._path(config).duration
 
     def sample(self, t: ArrayLike, config: Config | None = None) -> Array:
         """The positions (N, 3) at the times `t` (N,) since its start. The ends are held."""
-        path = build_trajectory(self._keys, inner_config(config).arena)
-        return path.sample(finite_array(t, "t", "N"))[:, :3]
+        return self._path(config).sample(finite_array(t, "t", "N"))[:, :3]
+
+    def _path(self, config: Config | None) -> Trajectory:
+        inner = inner_config(config)
+        return build_trajectory(self._keys, inner.arena, inner.vehicle.airframe.radius)
 
     def __repr__(self) -> str:
         return f"<dgpmpc.Mission {self.name!r}: {self.kind}>"

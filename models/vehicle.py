@@ -68,6 +68,11 @@ class Airframe:
     battery_low_voltage: float = 3.2
     stock_loop: bool = True  # it flies the Crazyflie firmware's PIDs at their default gains
 
+    @property
+    def radius(self) -> float:
+        """From the centre to a propeller's tip. A blade is about 0.55 of an arm long."""
+        return 1.55 * self.arm
+
     def with_figures(self, mass: float, motor_thrust_max: float) -> "Airframe":
         """With a user's own figures, where they are not zero."""
         strength = motor_thrust_max / self.motor_thrust_max or 1.0
@@ -136,3 +141,4 @@ X4_FLYER = Airframe(
 )
 AIRFRAMES = {airframe.name: airframe for airframe in (*CRAZYFLIES, X4_FLYER)}
 DEFAULT_PRESET = "cf21plus"
+DEFAULT_RADIUS = AIRFRAMES[DEFAULT_PRESET].radius

@@ -126,3 +126,5 @@ def _print_summary(summary: dict[str, Any]) -> None:
         f"{summary['arena_excursion_m']:.2f} m. Touchdowns: {touchdowns}. "
         f"Firmware: {summary['firmware']}."
     )
+    if summary["contacts"]:
+        stdout.print(f"Contacts with obstacles: {summary['contacts']}.")

@@ -47,6 +47,7 @@ def sim(
                 "flight_s": result.world.time,
                 "touchdown_m_s": result.touchdown_speed,
                 "arena_excursion_m": result.world.arena_excursion,
+                "contacts": result.world.contacts,
                 "firmware_locked": result.firmware_locked,
             }
         )
@@ -56,6 +57,8 @@ def sim(
             stdout.print(f"error in the mission: {100 * result.rmse_m:.2f} cm RMS")
         if result.world.touchdowns:
             stdout.print(f"touchdown: {result.touchdown_speed:.2f} m/s")
+        if setup.config.arena.obstacles:
+            stdout.print(f"contacts with obstacles: {result.world.contacts}")
         stdout.print(f"log: {log}")
     if result.outcome != "completed":
         raise typer.Exit(EXIT_FAILED)

@@ -15,6 +15,7 @@ from groundstation.exporters.foxglove_messages import (
     LinePrimitive,
     Placement,
     SceneEntity,
+    Solid,
     Xyz,
     Xyzw,
 )
@@ -46,7 +47,7 @@ def vehicle_entity(airframe: Airframe) -> SceneEntity:
 
 
 def room_entities(config: Config) -> tuple[SceneEntity, ...]:
-    """The arena's twelve edges."""
+    """The arena's twelve edges, and the obstacles as far as they are between floor and ceiling."""
     corners = itertools.product(*zip(config.arena.min, config.arena.max, strict=True))
     ends = tuple(
         Xyz(*corner)
@@ -54,7 +55,20 @@ def room_entities(config: Config) -> tuple[SceneEntity, ...]:
         if np.count_nonzero(np.subtract(*pair)) == 1
         for corner in pair
     )
-    return (SceneEntity("arena", WORLD, lines=(LinePrimitive(LINE_LIST, ends, GREY),)),)
+    entities = [SceneEntity("arena", WORLD, lines=(LinePrimitive(LINE_LIST, ends, GREY),))]
+    floor, ceiling = config.arena.min[2], config.arena.max[2]
+    for index, prism in enumerate(config.obstacles().prisms):
+        bottom, top = np.clip([prism.bottom, prism.top], floor, ceiling).tolist()
+        name, pose = f"obstacle-{index}", Placement(Xyz(prism.x, prism.y, (bottom + top) / 2))
+        size = Xyz(
+            2 * (prism.half_x + prism.radius), 2 * (prism.half_y + prism.radius), top - bottom
+        )
+        entities.append(
+            SceneEntity(name, WORLD, cylinders=(CylinderPrimitive(pose, size, GREY),))
+            if prism.radius
+            else SceneEntity(name, WORLD, cubes=(Solid(pose, size, GREY),))
+        )
+    return tuple(entities)
 
 
 def path_entity(name: str, places: Array, color: Color) -> SceneEntity:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
 
 from firmware_bridge.units import MAX_THRUST, to_degrees
 from groundstation.reports.drawing import (
@@ -22,6 +23,7 @@ from groundstation.reports.flights import ReportedFlight
 from models.arrays import Array
 from models.signals import stretches
 from models.vehicle import GRAVITY
+from onboard.config import Config
 
 MAX_VECTOR_POINTS = 3000  # longer series are drawn as pictures, which keeps the page small
 MAX_MARKS = 50
@@ -39,8 +41,24 @@ def path_figure(flight: ReportedFlight) -> Figure:
         axes.plot(flight.path[:1, 0], flight.path[:1, up], "o", color=GREEN, label="start")
         axes.set(title=title, xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)")
         axes.set_aspect("equal", adjustable="datalim")
+    _draw_obstacles(flight.table.config, above, side)
     legend_above(side)
     return figure
+
+
+def _draw_obstacles(config: Config, above: Any, side: Any) -> None:
+    floor, ceiling = config.arena.min[2], config.arena.max[2]
+    for index, prism in enumerate(config.obstacles().prisms):
+        look: dict[str, Any] = {"color": MUTED, "alpha": 0.3, "lw": 0, "gid": f"obstacle-{index}"}
+        half_x = prism.half_x + prism.radius
+        if prism.radius:
+            above.add_patch(Circle((prism.x, prism.y), prism.radius, **look))
+        else:
+            corner = (prism.x - half_x, prism.y - prism.half_y)
+            above.add_patch(Rectangle(corner, 2 * half_x, 2 * prism.half_y, **look))
+        bottom, top = np.clip([prism.bottom, prism.top], floor, ceiling)
+        look |= {"gid": None, "label": None if index else "obstacle"}
+        side.add_patch(Rectangle((prism.x - half_x, bottom), 2 * half_x, top - bottom, **look))
 
 
 def error_figure(flight: ReportedFlight) -> Figure:

@@ -25,7 +25,7 @@ from models.arrays import Vector3
 from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
-from onboard.config.control import ArenaConfig
+from onboard.obstacles.landing_spot import LANDING_GAP, open_place
 
 SLOW_PERIOD = 0.01  # of the battery, the faults and the tumble detector
 # The firmware's tumble rule: the accelerometer's z in g, and for how long it may be below that.
@@ -69,12 +69,14 @@ class World:
         self.motors_spun = False
         self.touchdowns: list[Touchdown] = []
         self.arena_excursion = 0.0  # the furthest past a wall or the ceiling so far
+        self.contacts = 0  # how often it has begun to touch an obstacle, which does not stop it
+        self.least_gap = math.inf  # between the vehicle and an obstacle
         self.highest = 0.0  # above the floor
         # Whoever can see the mission start sets this to False, and calls `start_clock`.
         self.clock_starts_with_motors = True
 
         wind_rng, mocap_rng, imu_rng = np.random.default_rng(seed).spawn(3)
-        position = scenario.start.position or _default_start(config.arena)
+        position = scenario.start.position or _default_start(config)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
         if scenario.plant.kind == "rotorpy" and any(f.kind == "motor" for f in scenario.faults):
             raise InputError("scenario, faults: rotorpy has no motor fault; use another plant")
@@ -84,7 +86,8 @@ class World:
         self._plant = make_plant(self.airframe, start)
         self._plant_time = 0.0
         self._floor = position[2]
-        self._arena = config.arena
+        self._arena, self._obstacles = config.arena, config.obstacles()
+        self._touching: set[int] = set()
         self._wind = ScenarioWind(scenario.wind, wind_rng)
         self._external = external
         self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
@@ -223,6 +226,11 @@ class World:
             self.arena_excursion, low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]
         )
         self.highest = max(self.highest, z - self._floor)
+        if self._obstacles and self.motors_spun:
+            gaps = self._obstacles.gaps((x, y, z)).tolist()
+            touching = {index for index, gap in enumerate(gaps) if gap < 0}
+            self.contacts += len(touching - self._touching)
+            self._touching, self.least_gap = touching, min(self.least_gap, *gaps)
 
         (vx, vy, vz), (ux, uy, uz) = velocity, self._last_velocity
         self._last_velocity = velocity
@@ -238,9 +246,12 @@ class World:
             self.tumbled |= self._tilted_for[index] > seconds
 
 
-def _default_start(arena: ArenaConfig) -> Vector3:
+def _default_start(config: Config) -> Vector3:
+    arena, obstacles = config.arena, config.obstacles()
     x, y = (
         0.0 if low + (high - low) / 10 < 0 < high - (high - low) / 10 else (low + high) / 2
         for low, high in zip(arena.min[:2], arena.max[:2], strict=True)
     )
+    if (obstacles.level_gaps((x, y)) < LANDING_GAP / 2).any():
+        x, y = open_place(obstacles, arena.min, arena.max).tolist()
     return x, y, 0.0 if arena.min[2] <= 0 < arena.max[2] else arena.min[2]

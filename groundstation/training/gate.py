@@ -86,9 +86,11 @@ def flies_stably(candidate: Model, trusted: Vehicle, config: Config, newest: Tra
     x, y, z = (0.5 * (low + high)).tolist()
     size = min(TRIAL_SIZE, 0.5 * float((high - low)[:2].min()))
     mission = FigureEight((x, y, min(z, low[2].item() + 1)), (size, size / 2), TRIAL_PERIOD, laps=1)
-    # The user's limits and thresholds suit the user's missions and batteries, and judge no model.
+    # The user's obstacles, limits and thresholds suit the user's flights, and judge no model.
     safety = SafetyConfig(min_pose_rate_hz=SLOWEST_POSES_HZ)
-    setup = FlightSetup(replace(config, limits=LimitsConfig(), safety=safety), mission, candidate)
+    arena = replace(config.arena, obstacles=())
+    trial = replace(config, arena=arena, limits=LimitsConfig(), safety=safety)
+    setup = FlightSetup(trial, mission, candidate)
     rate_hz = float(np.clip(newest.pose_rate_hz, SLOWEST_POSES_HZ, 1000.0))
     room = Scenario(
         start=Start((x, y, low[2].item())), mocap=MocapSettings(rate_hz, config.mocap.latency_s)

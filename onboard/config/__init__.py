@@ -15,6 +15,7 @@ from onboard.config.links import LinkConfig, MocapConfig
 from onboard.config.safety import SafetyConfig
 from onboard.config.section import Section
 from onboard.config.service import ServiceConfig
+from onboard.obstacles.prisms import Obstacles
 
 
 class Config(Section, frozen=True):
@@ -30,3 +31,7 @@ class Config(Section, frozen=True):
     observer: ObserverConfig = ObserverConfig()
     safety: SafetyConfig = SafetyConfig()
     service: ServiceConfig = ServiceConfig()
+
+    def obstacles(self) -> Obstacles:
+        """Those of the arena, for this vehicle."""
+        return self.arena.obstacles_for(self.vehicle.airframe.radius)

@@ -7,7 +7,9 @@ from msgspec import Meta
 from models.gp_inputs import DEFAULT_INPUTS, InputName
 from models.recursive_gp import ForgettingRule
 from models.vehicle import AIRFRAMES, CRAZYFLIES, DEFAULT_PRESET, GRAVITY, Airframe
+from onboard.config.obstacles import ObstacleList
 from onboard.config.section import Section
+from onboard.obstacles.prisms import Obstacles
 
 ControllerKind = Literal["nominal", "observer", "long", "online", "dual"]
 CONTROLLER_KINDS: tuple[ControllerKind, ...] = get_args(ControllerKind)
@@ -47,10 +49,17 @@ class VehicleConfig(Section, frozen=True):
 class ArenaConfig(Section, frozen=True):
     min: Point = (-2.0, -2.0, 0.0)
     max: Point = (2.0, 2.0, 2.0)
+    obstacles: ObstacleList = ()
 
     def __post_init__(self) -> None:
         if not all(low < high for low, high in zip(self.min, self.max, strict=True)):
             raise ValueError("min must be below max on every axis")
+        for index, obstacle in enumerate(self.obstacles):
+            if obstacle.prism(self.min[2]).top <= self.min[2]:
+                raise ValueError(f"obstacles[{index}] must have its top above the arena's floor")
+
+    def obstacles_for(self, vehicle_radius: float) -> Obstacles:
+        return Obstacles([each.prism(self.min[2]) for each in self.obstacles], vehicle_radius)
 
 
 class StateLimit(Section, frozen=True):

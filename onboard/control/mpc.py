@@ -22,6 +22,7 @@ from models.gp_inputs import FULL_SIZE
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
+from onboard.control.keep_out import KeepOut, Planes
 from onboard.control.limits import Limits, TiltRange
 from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.residual import ResidualModel
@@ -97,7 +98,10 @@ class Mpc:
         self._softness = 1.0
         self.retune(vehicle)
         stiffness = float(self.tracking.terminal_weight.diagonal()[POSITION].max())
-        self._solver = QpSolver(horizon, self._limits.rows, stiffness, config.mpc.max_iterations)
+        self._keep_out = KeepOut(config)
+        self._solver = QpSolver(
+            horizon, self._limits.rows, stiffness, config.mpc.max_iterations, self._keep_out.count
+        )
         self.last_plan: Plan | None = None
 
     def retune(self, vehicle: Vehicle, soften: float = 1.0) -> None:
@@ -137,6 +141,7 @@ class Mpc:
             self.tracking.cost_rows(responses, self.tracking.targets(rows, moments.mean)),
             responses,
             self._limits.bounds(covariances, now.thrust_range, now.tilt_range, now.near_floor),
+            self._planes(now, covariances) if self._keep_out.count else None,
         )
         status, iterations, stages, cost = self._solver.solve(problem)
         if stages is None:
@@ -151,6 +156,16 @@ class Mpc:
             return None
         steps = round((t - self.last_plan.t) / self.period)
         return steps if 0 <= steps < self._horizon else None
+
+    def _planes(self, now: Situation, covariances: Array) -> Planes:
+        """Along the last plan and not the reference, which may lie beyond an obstacle."""
+        plan, shift = self.last_plan, self.steps_since_plan(now.t)
+        if plan is None or shift is None:
+            places = np.tile(now.state[POSITION], (self._horizon + 1, 1))
+        else:
+            ahead = np.arange(shift, shift + self._horizon + 1)
+            places = plan.stages[:, POSITION].take(ahead, axis=0, mode="clip")
+        return self._keep_out.planes(places, covariances)
 
     def _linearisation_points(self, now: Situation, rows: Array) -> tuple[Array, Array]:
         """Mid-step states, and covariances at the steps' starts, from the shifted last plan."""

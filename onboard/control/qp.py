@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from models.arrays import Array
-from models.dynamics import INPUTS
+from models.dynamics import INPUTS, POSITION
 from onboard.control.diagnostics import SolverStatus
 from onboard.control.interrupts import solve_uninterrupted
+from onboard.control.keep_out import Planes
 from onboard.control.limits import INPUT_ROWS, LOWER, STATE_LIMITS, UPPER
 
 UNBOUNDED = 1e20
@@ -33,6 +34,7 @@ class QuadraticProgram(NamedTuple):
     cost: Array
     responses: Array
     bounds: Array
+    planes: Planes | None = None  # further state limits, whose rows change from step to step
 
 
 class Solution(NamedTuple):
@@ -50,13 +52,15 @@ class QpSolver:
     later inputs, so the sparsity is fixed.
     """
 
-    def __init__(self, horizon: int, rows: Array, stiffness: float, max_iterations: int) -> None:
+    def __init__(
+        self, horizon: int, rows: Array, stiffness: float, max_iterations: int, planes: int = 0
+    ) -> None:
         """`rows` are those of `Limits`. `stiffness` is the cost of a metre's error, squared."""
         self._size = size = INPUTS * horizon
         self._rows = rows
         self._hard = hard = len(INPUT_ROWS)
         self._kept_rows = np.vstack([rows[UPPER], rows[STATE_LIMITS]])
-        count = len(self._kept_rows)
+        count = len(self._kept_rows) + planes
         self._slack_unit = unit = SLACK_UNIT / math.sqrt(stiffness)
 
         # A block of rows a step: its input's limits, the next state's, and its slack's sign.
@@ -108,6 +112,8 @@ class QpSolver:
         inverse = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
         stages = problem.responses @ (inverse[size] * root)
         room = problem.bounds - stages @ self._rows.T
+        if planes := problem.planes:
+            room = np.hstack([room, planes.bounds - np.matvec(planes.rows, stages[:, POSITION])])
         least_room, least_cost = room.min(), root**2 - 1.0
         if math.isnan(least_room):
             return Solution("failed")
@@ -116,18 +122,21 @@ class QpSolver:
             return Solution("solved", 0, stages, least_cost)
 
         effects = problem.responses @ inverse[:size].T
-        self._update(effects, room)
+        rows = self._kept_rows @ effects
+        if planes:
+            rows = np.concatenate([rows, planes.rows @ effects[:, POSITION]], axis=1)
+        self._update(rows, room)
         status, iterations, w = self._run()
         if status != "solved":
             return Solution(status, iterations)
         return Solution(status, iterations, stages + effects @ w, least_cost + float(w @ w))
 
-    def _update(self, effects: Array, room: Array) -> None:
+    def _update(self, rows: Array, room: Array) -> None:
         """The rows in w: of unit length where they may bind, and shorter where they are far off.
 
         A row's length acts as its step size in OSQP, and rows that do not bind only slow it down.
         """
-        hard, rows = self._hard, self._kept_rows @ effects
+        hard = self._hard
         rows[:-1, hard:] = rows[1:, hard:]
         rows = rows[:-1]
         above = np.concatenate([room[:-1, UPPER], room[1:, STATE_LIMITS]], axis=1)

@@ -5,6 +5,7 @@ from onboard.control.controller import Controller
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.airborne_phase import AirbornePhase
 from onboard.flight.setup import FlightSetup
+from onboard.flight.takeoff_place import obstruction
 from onboard.missions.shapes import build_trajectory
 from onboard.records import Event, StepInput, StepOutput, Takeover
 from onboard.supervisor.body_frame import PROMPT, HandTiltCheck
@@ -42,7 +43,9 @@ class Flight:
         self._airborne: AirbornePhase | None = None
         self._controller: Controller | None = None
         if not check_only:
-            self._mission = build_trajectory(setup.mission, config.arena)
+            self._mission = build_trajectory(
+                setup.mission, config.arena, config.vehicle.airframe.radius
+            )
             self._controller = Controller(
                 config, setup.vehicle, model, setup.controller, self._mission, make_mpc
             )
@@ -102,6 +105,9 @@ class Flight:
             findings |= self._hand_tilt.check(step.t, newest)
             if step.link_error is not None:
                 findings[Condition.NO_RADIO] = step.link_error
+        if Condition.CHECKS_PASSED in findings and preflight.takeoff:
+            mission = self._mission if self._controller else None
+            findings |= obstruction(self._setup.config, preflight.takeoff.position, mission)
         if Condition.CHECKS_PASSED in findings and self._wants_hand_tilt:
             self._hand_tilt = HandTiltCheck(self._health, step.t)
             findings[Condition.TILT_BY_HAND] = PROMPT

@@ -10,9 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Array, Vector3
+from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
+from onboard.missions.rounding import timed, window_for, with_waits
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.obstacles.detours import find_way
+from onboard.obstacles.landing_spot import LANDING_GAP, free_share, landing_spot, least_height
 
 LIFT_OFF_HEIGHT, LIFT_OFF_SPEED = 0.03, 0.25  # about where the climb begins
 CLIMB_HEIGHT = 0.4  # clear of ground effect
@@ -20,6 +24,8 @@ CLIMB_TIME = 1.2
 SIDESTEP = 0.15  # during the climb, so that a misaligned rigid body shows while still low
 TRANSIT_SPEED = 1.2
 TRANSIT_ACCELERATION = 2.0
+DETOUR_PACE = 0.6  # of that speed
+DETOUR_WALL_MARGIN = 0.12
 BRAKING = 3.5
 LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
 PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
@@ -40,12 +46,13 @@ class Descent(NamedTuple):
     final_speed: float
     depth: float
     wall_margin: float
+    obstacle_gap: float = LANDING_GAP
 
 
 SIGHTED = Descent(2.0, 0.6, 0.35, 1.0, final_speed=0.3, depth=1.0, wall_margin=0.2)
 # A blind vehicle drifts, so it comes down quickly. If it is still up when the model has it on the
 # floor, it has been sinking too slowly, and less thrust is what it needs.
-BLIND = Descent(3.0, 0.85, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=1.0)
+BLIND = Descent(3.0, 0.85, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=1.0, obstacle_gap=0.5)
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,7 @@ class Router:
     def __init__(self, config: Config, takeoff: Vector3) -> None:
         self._takeoff = np.array(takeoff)
         self._low, self._high = np.array(config.arena.min), np.array(config.arena.max)
+        self._obstacles = config.obstacles()
         self._speed = min(TRANSIT_SPEED, 0.7 * config.limits.speed)
         sideways = GRAVITY * math.tan(config.limits.tilt_rad)
         self._acceleration = min(TRANSIT_ACCELERATION, 0.5 * sideways)
@@ -104,12 +112,12 @@ class Router:
         self._lowest_floor = min(takeoff[2], max(config.arena.min[2], takeoff[2] - DEEPEST_DROP))
 
     def flight(self, mission: Trajectory) -> Route:
-        """From lift-off to the floor."""
+        """From lift-off to the floor. Raises `InputError` if obstacles bar the way."""
         lift_off = _at_rest(self._takeoff)
         lift_off[2] += LIFT_OFF_HEIGHT
         lift_off[5] = LIFT_OFF_SPEED
         inward = (self._low + self._high)[:2] / 2 - self._takeoff[:2]
-        angle = math.atan2(inward[1], inward[0])
+        angle = self._clearest_side(math.atan2(inward[1], inward[0]))
         height = min(CLIMB_HEIGHT, 0.7 * (self._high[2] - self._takeoff[2]))
         top = self._takeoff + np.array(
             [SIDESTEP * math.cos(angle), SIDESTEP * math.sin(angle), height]
@@ -122,6 +130,36 @@ class Router:
     def landing(self, t: float, position: Vector3, velocity: Vector3, descent: Descent) -> Route:
         point = np.array([*position, *velocity, 0.0, 0.0, 0.0])
         return Route(Trajectory(self._way_down(point, descent)), t)
+
+    def way(self, start: Array, end: Array) -> Array | None:
+        """The corners of a way round the obstacles, both ends included."""
+        return find_way(self._obstacles, start, end, *self._inner_box(DETOUR_WALL_MARGIN))
+
+    def _clearest_side(self, inward: float) -> float:
+        """The direction of the sidestep: `inward`, unless an obstacle or a wall is near there."""
+        angles = inward + math.pi / 4 * np.array([0, 1, -1, 2, -2, 3, -3, 4])
+        places = self._takeoff[:2] + SIDESTEP * np.column_stack([np.cos(angles), np.sin(angles)])
+        gaps = self._obstacles.level_gaps(places).min(axis=1, initial=LANDING_GAP)
+        inside = ((places > self._low[:2]) & (places < self._high[:2])).all(axis=1)
+        return (
+            float(angles[np.where(inside, gaps, -np.inf).argmax()]) if self._obstacles else inward
+        )
+
+    def _move_round(self, start: Array, end: Array) -> list[Array]:
+        """Rest to rest, by a detour if the line is not free."""
+        way = self.way(start, end)
+        if way is None:
+            place = ", ".join(f"{value:z.2f}" for value in end)
+            raise InputError(
+                f"no way leads between the obstacles to the mission's start, ({place})"
+            )
+        if len(way) == 2:
+            return self._move(start, end)
+        speed = DETOUR_PACE * self._speed
+        window = window_for(speed, self._acceleration)
+        rows = with_waits(timed(way, speed), window, self._obstacles).rows(window)
+        count = round(_on_grid(len(rows) * TABLE_STEP) / TABLE_STEP)
+        return [rows.take(np.arange(count), axis=0, mode="clip")]
 
     def _move(self, start: Array, end: Array) -> list[Array]:
         """Rest to rest along a line."""
@@ -145,14 +183,19 @@ class Router:
         """To a mission that begins in motion, by a straight run-up: a curve could swing wide."""
         speed = math.hypot(*first[3:6])
         if speed < 0.02:
-            return self._move(start, first[:3])
+            return self._move_round(start, first[:3])
         duration = _on_grid(1.5 * speed / self._acceleration)
         back = first[:3] - first[3:6] * duration / 2
         # Not nearer to the floor or a wall than the margin, unless the mission itself is.
         behind = np.clip(back, *self._inner_box(SIGHTED.wall_margin, first[:3]))
+        behind = self._short_of_obstacles(first[:3], behind)
         share = math.dist(behind, first[:3]) / math.dist(back, first[:3])
         run_up = quintic(_at_rest(behind), first, duration * max(share, 0.5))
-        return [*self._move(start, behind), run_up]
+        return [*self._move_round(start, behind), run_up]
+
+    def _short_of_obstacles(self, start: Array, end: Array) -> Array:
+        share = free_share(self._obstacles, start, end)
+        return end if share == 1 else start + share * (end - start)
 
     def _inner_box(self, margin: float, including: Array | None = None) -> tuple[Array, Array]:
         middle = (self._low + self._high) / 2
@@ -165,15 +208,22 @@ class Router:
         """Brake and back off from the walls, while sinking late enough to touch down after that."""
         level = point * np.tile([1.0, 1.0, 0.0], 3)
         duration = _on_grid(1.5 * math.hypot(*level[3:6]) / self._braking)
-        halt = level[:3] + level[3:6] * duration / 2
+        halt, up = level[:3] + level[3:6] * duration / 2, np.array([0.0, 0.0, point[2]])
+        if (share := free_share(self._obstacles, point[:3], halt + up)) < 1:
+            halt, duration = level[:3] + share * (halt - level[:3]), max(share, 0.3) * duration
         spot = np.clip(halt, *self._inner_box(descent.wall_margin)) * [1.0, 1.0, 0.0]
-        if descent is BLIND:  # no longer in the air for the walls' sake
+        walls = self._low, self._high
+        spot[:2] = landing_spot(self._obstacles, halt + up, spot, walls, descent.obstacle_gap)
+        passing = max(least_height(self._obstacles, p, spot[:2]) for p in (point[:3], halt + up))
+        if descent is BLIND and passing == -math.inf:  # no longer in the air for the walls' sake
             time_left = (point[2] - self._takeoff[2]) / descent.speed - duration + BLIND_START_TIME
             distance = max(math.dist(halt, spot), 1e-9)
             spot = halt + (spot - halt) * min(self._reach(max(time_left, 0.0)) / distance, 1.0)
         sideways = np.vstack([quintic(level, _at_rest(halt), duration), *self._move(halt, spot)])
         if descent is not BLIND:
             duration = len(sideways) * TABLE_STEP
+        if passing > -math.inf:  # it may sink that far by the time that it is past
+            duration = len(sideways) * TABLE_STEP + (passing - self._takeoff[2]) / descent.speed
         vertical = self._sinking(point[2], point[5], duration, descent)
         rows = np.tile(_at_rest(spot), (len(vertical), 1))
         rows[: len(sideways)] = sideways[: len(rows)]

@@ -20,6 +20,6 @@ def check_model(model: Model | None, config: Config) -> None:
 
 
 def flyable_trajectory(mission: Mission, config: Config, vehicle: Vehicle) -> Trajectory:
-    trajectory = build_trajectory(mission, config.arena)
+    trajectory = build_trajectory(mission, config.arena, config.vehicle.airframe.radius)
     check_mission(trajectory, config, vehicle, f"mission {quoted(mission.name)}")
     return trajectory

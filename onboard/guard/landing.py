@@ -1,4 +1,4 @@
-"""The guard's fixed law: brake, keep off the walls, lean into the wind and sink to the floor."""
+"""The guard's fixed law: brake, keep off walls and obstacles, lean into the wind and sink."""
 
 import math
 
@@ -10,9 +10,11 @@ from models.vehicle import GRAVITY
 from onboard.flight.ground import TouchdownDetector
 from onboard.guard.messages import GuardSettings
 from onboard.guard.tracker import Tracker, motion_of
+from onboard.obstacles.landing_spot import free_share, landing_spot, least_height
+from onboard.obstacles.prisms import Obstacles
 from onboard.supervisor.pose_screen import Motion
 
-WALL_MARGIN = 0.4
+WALL_MARGIN, OBSTACLE_GAP = 0.4, 0.35
 RETURN_GAIN, RETURN_SPEED = 2.0, 1.0  # 1/s and m/s, toward that margin
 SINK, FINAL_SINK, SINK_PER_HEIGHT = 0.6, 0.3, 1.0  # m/s, m/s and 1/s
 # Until it is this slow and this near the margin, it waits at a height, but not for ever.
@@ -40,6 +42,11 @@ def way_down(
     (x, y, z), (vx, vy, _) = motion.position, motion.velocity
     low, high = settings.arena_min, settings.arena_max
     inward = complex(_inward(x, low[0], high[0]), _inward(y, low[1], high[1]))
+    passing = -math.inf
+    if settings.prisms:
+        obstacles, wish = _obstacles(settings), (x + inward.real, y + inward.imag)
+        spot = landing_spot(obstacles, motion.position, wish, (low, high), OBSTACLE_GAP)
+        inward, passing = complex(*(spot - (x, y))), least_height(obstacles, motion.position, spot)
     level = RETURN_GAIN * inward / max(1.0, RETURN_GAIN * abs(inward) / RETURN_SPEED)
     height = z - floor
     if blind:
@@ -49,16 +56,24 @@ def way_down(
         settled = math.hypot(vx, vy) < SETTLED_SPEED and abs(inward) < SETTLED_DISTANCE
         if may_wait and not settled and height > SKIMMING:
             sink = min(sink, RETURN_GAIN * (height - WAITING_HEIGHT))
+    if may_wait:
+        sink = min(sink, RETURN_GAIN * (z - passing))
     return level.real, level.imag, -sink
 
 
 def could_stop_inside(motion: Motion, floor: float, settings: GuardSettings) -> bool:
-    """Whether p + v·(reaction time + |v| / 2a) is in the arena. A gentle descent may end."""
+    """Whether p + v·(reaction time + |v| / 2a) is in free space. A gentle descent may end."""
     time = REACTION_TIME + math.hypot(*motion.velocity) / (2 * BRAKING)
     x, y, z = (p + time * v for p, v in zip(motion.position, motion.velocity, strict=True))
     low, high = settings.arena_min, settings.arena_max
+    if settings.prisms and free_share(_obstacles(settings), motion.position, (x, y, z)) < 1:
+        return False
     drops = z < floor and motion.velocity[2] < -SINK
     return low[0] <= x <= high[0] and low[1] <= y <= high[1] and z <= high[2] and not drops
+
+
+def _obstacles(settings: GuardSettings) -> Obstacles:
+    return Obstacles(settings.prisms, settings.vehicle_radius)
 
 
 def _inward(position: float, low: float, high: float) -> float:

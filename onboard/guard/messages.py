@@ -8,6 +8,7 @@ from msgspec import Struct
 from firmware_bridge.messages import Command, Telemetry, VehicleInfo
 from models.arrays import Vector3
 from models.vehicle import Vehicle
+from onboard.obstacles.prisms import Prism
 from onboard.records import Request, StepOutput, Takeover
 
 if TYPE_CHECKING:  # the configuration loads the GPs, and scipy with them
@@ -31,6 +32,8 @@ class GuardSettings(Struct, frozen=True):
     arena_min: Vector3
     arena_max: Vector3
     vehicle: Vehicle
+    prisms: tuple[Prism, ...] = ()
+    vehicle_radius: float = 0.0
 
     @classmethod
     def of(cls, config: "Config", vehicle: Vehicle) -> Self:
@@ -46,6 +49,8 @@ class GuardSettings(Struct, frozen=True):
             config.arena.min,
             config.arena.max,
             vehicle,
+            config.obstacles().prisms,
+            config.vehicle.airframe.radius,
         )
 
 

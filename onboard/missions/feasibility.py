@@ -50,6 +50,15 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         f"comes within {FLOOR_CLEARANCE} m of the arena's floor, down to z = {{:z.2f}} m; raise it "
         '(a trajectory file: in a mission file with kind = "trajectory" and offset = [0, 0, 1])',
     )
+    obstacles = config.obstacles()
+    if obstacles and (gap := obstacles.least_gap(position)).min() < 0:
+        index = obstacles.gaps(position[np.argmax(gap < 0)]).argmin()
+        yield (
+            -gap,
+            gap,
+            f"meets the obstacle arena.obstacles[{index}]; keep the vehicle's radius of "
+            f"{obstacles.vehicle_radius:.2f} m from it, or correct [arena]",
+        )
     slower = "slow it down (period_s, speed or time_scale)"
     speed = np.abs(velocity).max(axis=1)
     yield (

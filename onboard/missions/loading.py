@@ -64,5 +64,6 @@ def mission_of_table(table: dict[str, Any], path: Path) -> spec.Mission:
 def load_flyable_mission(path: Path, config: Config, vehicle: Vehicle) -> spec.Mission:
     """`load_mission`, refusing what leaves the arena or asks more than the vehicle has."""
     mission = load_mission(path)
-    check_mission(build_trajectory(mission, config.arena), config, vehicle, str(path))
+    trajectory = build_trajectory(mission, config.arena, config.vehicle.airframe.radius)
+    check_mission(trajectory, config, vehicle, str(path))
     return mission

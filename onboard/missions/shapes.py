@@ -8,6 +8,7 @@ from numpy.polynomial import polynomial
 from models.arrays import Array
 from models.errors import InputError
 from models.signals import interpolate
+from models.vehicle import DEFAULT_RADIUS
 from onboard.config.control import ArenaConfig
 from onboard.missions import spec
 from onboard.missions.exploration import exploration_rows
@@ -27,7 +28,9 @@ _PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / math.sqrt(3)
 Pieces = list[tuple[float, Array]]  # each a duration, and coefficients (8, 3) of rising powers
 
 
-def build_trajectory(mission: spec.Mission, arena: ArenaConfig) -> Trajectory:
+def build_trajectory(
+    mission: spec.Mission, arena: ArenaConfig, vehicle_radius: float = DEFAULT_RADIUS
+) -> Trajectory:
     """The mission's reference. It starts and ends at rest, unless a file or table does not."""
     match mission:
         case spec.Hover():
@@ -39,7 +42,7 @@ def build_trajectory(mission: spec.Mission, arena: ArenaConfig) -> Trajectory:
         case spec.Waypoints():
             rows = _piecewise(mission, waypoint_pieces(mission))
         case spec.Explore():
-            rows = exploration_rows(mission, arena)
+            rows = exploration_rows(mission, arena, vehicle_radius)
         case spec.Polynomial():
             rows = _polynomial(mission)
         case spec.Table():

@@ -53,7 +53,8 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
         return Ending("refused", str(error), "or choose another with dgpmpc rollback")
     try:
         setup = FlightSetup(config, decode(order.mission, Mission), model, order.controller)
-        check_mission(build_trajectory(setup.mission, config.arena), config, setup.vehicle)
+        trajectory = build_trajectory(setup.mission, config.arena, config.vehicle.airframe.radius)
+        check_mission(trajectory, config, setup.vehicle)
     except (InputError, BridgeError) as error:
         return Ending("refused", str(error), bad_input=True)
     warnings = priority_warnings(loop.PRIORITY)

@@ -29,6 +29,7 @@ class Condition(StrEnum):
     MILLIMETRES = auto()
     Y_UP = auto()
     OUTSIDE_ARENA = auto()
+    OBSTRUCTED = auto()
     NOT_LEVEL = auto()
     NOT_STILL = auto()
     NO_RADIO = auto()
@@ -103,6 +104,7 @@ CURES = {
         "raise arena.min to it or move it away from y = 0"
     ),
     Condition.OUTSIDE_ARENA: "put the vehicle inside, or correct arena.min and arena.max",
+    Condition.OBSTRUCTED: "stand the vehicle in the open, or correct arena.obstacles",
     Condition.NOT_LEVEL: "stand it on a level floor; if it does, define the rigid body again there",
     Condition.NOT_STILL: "let go of the vehicle; if it is at rest, recalibrate the cameras",
     Condition.NO_RADIO: "switch the Crazyflie on; check the Crazyradio, and link.uri's channel",

@@ -117,6 +117,7 @@ def _check_names(value: Any, expected: inspect.Type, place: str) -> None:
     if isinstance(expected, inspect.UnionType):
         options = [kind for kind in expected.types if not isinstance(kind, inspect.NoneType)]
         if len(options) > 1 and isinstance(value, dict):
+            _check_tag(value, options, place)
             options = [kind for kind in options if _takes_table(kind, value)]
         if len(options) == 1:
             _check_names(value, options[0], place)
@@ -137,6 +138,13 @@ def _check_names(value: Any, expected: inspect.Type, place: str) -> None:
         raise msgspec.ValidationError(
             f"{place}: unknown value {quoted(str(value))}; {suggestion(str(value), known)}"
         )
+
+
+def _check_tag(table: dict[str, Any], options: list[inspect.Type], place: str) -> None:
+    tagged = [kind for kind in options if isinstance(kind, inspect.StructType) and kind.tag]
+    if tagged and (key := tagged[0].tag_field) in table:
+        tags = inspect.LiteralType(tuple(str(kind.tag) for kind in tagged))
+        _check_names(table[str(key)], tags, f"{place}.{key}")
 
 
 def _takes_table(kind: inspect.Type, table: dict[str, Any]) -> bool:

@@ -81,6 +81,7 @@ class VirtualCrazyflie:
             "grounded": self.world.grounded,
             "highest_m": max(world.highest for world in worlds),
             "arena_excursion_m": max(world.arena_excursion for world in worlds),
+            "contacts": sum(world.contacts for world in worlds),
             "touchdowns_m_s": [landing.speed for world in worlds for landing in world.touchdowns],
         }
 
