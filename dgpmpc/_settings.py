@@ -1,5 +1,6 @@
 """Configurations and missions."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -78,8 +79,12 @@ class Mission(_Keys):
     __slots__ = ()
 
     def __init__(self, kind: str, **keys: Any) -> None:
+        if isinstance(parts := keys.get("missions"), list | tuple):
+            keys["missions"] = [p.to_dict() if isinstance(p, Mission) else p for p in parts]
         table = plain_table({"name": str(kind), "kind": kind, **keys}, "mission")
-        self._keys = missions.mission_of_table(table, Path("mission"))
+        heard: list[str] = []
+        self._keys = missions.mission_of_table(table, Path("mission"), heard.append)
+        _warn_caller(heard)
 
     @property
     def kind(self) -> str:
@@ -108,7 +113,15 @@ def load_config(path: FilePath) -> Config:
 
 def load_mission(path: FilePath) -> Mission:
     """Read a mission file or a trajectory file."""
-    return Mission._of(missions.load_mission(path_of(path, "path")))
+    heard: list[str] = []
+    mission = missions.load_mission(path_of(path, "path"), heard.append)
+    _warn_caller(heard)
+    return Mission._of(mission)
+
+
+def _warn_caller(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
 
 
 def inner_config(config: Config | None) -> onboard.config.Config:

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 from models.arrays import Vector3
 
 GRAVITY = 9.81
+YAW_LEVER = 0.13  # a propeller's drag torque over its thrust, in arm lengths
 # Attitude gain, lag and damping of the stock loop, the `drag_tilt_gain` that real flights suggest,
 # and a thrust lag in the middle of what motors have.
 STOCK_RESPONSE = (1.04, 0.15, 1.5, 1.8, 0.07)

@@ -87,12 +87,19 @@ hold_s = 0.5
 """
 
 _TRAJECTORY = """\
-# A Crazyswarm polynomial file, moved and slowed down.
+# A Crazyswarm polynomial file, moved and slowed down. A table of t,x,y,z serves as well.
 kind = "trajectory"
 file = "there_and_back.csv"  # relative to this file
 offset = [-0.5, 0.0, 0.2]
 time_scale = 1.25  # above 1 is slower
 repeats = 2
+"""
+
+_SEQUENCE = """\
+# Several missions in one flight: files beside this one, or tables of their keys.
+kind = "sequence"
+missions = ["helix.toml", { kind = "circle", laps = 1, reverse = true }]
+heading = "path"  # the nose points along the motion; any mission takes this key
 """
 
 _THERE_AND_BACK = (
@@ -111,5 +118,6 @@ TEMPLATES = {
     "missions/helix.toml": _HELIX,
     "missions/waypoints.toml": _WAYPOINTS,
     "missions/trajectory.toml": _TRAJECTORY,
+    "missions/sequence.toml": _SEQUENCE,
     "missions/there_and_back.csv": _THERE_AND_BACK,
 }

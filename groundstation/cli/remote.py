@@ -84,8 +84,9 @@ def fly(
     from groundstation.remote.view import describe_ending
     from onboard.missions.loading import load_mission
 
+    loaded = load_mission(mission, lambda warning: say(f"warning: {warning}"))
     with _connect(config) as client:
-        record, ending = fly_mission(client, load_mission(mission), controller, say)
+        record, ending = fly_mission(client, loaded, controller, say)
     if ending.bad_input:
         raise InputError(f"{mission}: {printable(ending.cause)}")
     if ending.warning:

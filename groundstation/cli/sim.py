@@ -32,7 +32,8 @@ def sim(
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import narration
 
-    setup = load_setup(config, mission, model, controller)
+    warnings: list[str] = []
+    setup = load_setup(config, mission, model, controller, warnings)
     with narration() as on_step:
         result = simulate(setup, load_scenario(scenario), seed, log, on_step=on_step)
     if result.log_loss:
@@ -49,6 +50,7 @@ def sim(
                 "arena_excursion_m": result.world.arena_excursion,
                 "contacts": result.world.contacts,
                 "firmware_locked": result.firmware_locked,
+                "warnings": warnings,
             }
         )
     else:

@@ -10,7 +10,7 @@ import msgspec
 from groundstation.remote.client import Client, Unreachable
 from groundstation.remote.halting import deliver
 from onboard.config.control import ControllerKind
-from onboard.missions.spec import Mission
+from onboard.missions.spec import Mission, portable_keys
 from onboard.service import protocol
 from onboard.service.protocol import Ending, FlightRecord
 
@@ -31,7 +31,7 @@ def fly_mission(
 ) -> tuple[FlightRecord, Ending]:
     """Returns when the flight has ended. Ctrl-C lands, and a second one stops the motors."""
     ticket = client.call(protocol.GetTicket(), protocol.Token)
-    encoded = msgspec.Raw(msgspec.msgpack.encode(mission))
+    encoded = msgspec.Raw(msgspec.msgpack.encode(portable_keys(mission)))
     with _counting_interrupts() as interrupts:
         line = _InterruptibleLine(client, interrupts, say)
         try:

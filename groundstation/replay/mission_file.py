@@ -4,14 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from models.output_file import write_output
-from onboard.missions.spec import Mission, Table
+from onboard.missions.spec import Mission, Table, portable_keys
 
 
 def write_mission(mission: Mission, path: Path) -> None:
-    keys = msgspec.to_builtins(mission)
+    keys = portable_keys(mission)
     if isinstance(mission, Table):  # its rows would soon pass the size limit of a TOML file
         keys["rows"] = [[round(number, 5) for number in row] for row in mission.rows]
     write_output(path, "".join(f"{key} = {_toml(keys[key])}\n" for key in keys).encode())

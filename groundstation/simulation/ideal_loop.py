@@ -4,10 +4,10 @@ import math
 
 from firmware_bridge.messages import Command
 from groundstation.simulation.plant import TrueState
-from groundstation.simulation.rigid_body import MOTORS_AT_REST, YAW_LEVER, Motors, mix
+from groundstation.simulation.rigid_body import MOTORS_AT_REST, Motors, mix
 from groundstation.simulation.rotations import to_angles
 from models.arrays import Vector3
-from models.vehicle import Airframe
+from models.vehicle import YAW_LEVER, Airframe
 
 # The rate loop's derivative term shortens the motors' lag to this, as far as torque goes.
 TORQUE_LAG = 0.012

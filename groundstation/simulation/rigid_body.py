@@ -8,10 +8,9 @@ from firmware_bridge.messages import Command
 from groundstation.simulation.plant import PlantCondition, TrueState
 from groundstation.simulation.rotations import body_axes, turn
 from models.arrays import Vector3
-from models.vehicle import GRAVITY, Airframe
+from models.vehicle import GRAVITY, YAW_LEVER, Airframe
 
-# In arm lengths: a propeller's drag torque over its thrust, and its height on the floor.
-YAW_LEVER = 0.13
+# In arm lengths: a propeller's height on the floor.
 ROTOR_HEIGHT = 0.8
 
 Motors = tuple[float, float, float, float]  # front right, rear right, rear left, front left

@@ -32,7 +32,8 @@ def fly(
     from onboard.guard.requests import requests_from_signals
     from onboard.host_check import priority_warnings
 
-    setup = load_setup(config, mission, model, controller)
+    about_mission: list[str] = []
+    setup = load_setup(config, mission, model, controller, about_mission)
     show_warnings(warnings := priority_warnings(loop.PRIORITY))
     with narration() as on_step:
         result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
@@ -41,7 +42,7 @@ def fly(
         "rmse_m": result.rmse_m,
         "missed_deadlines": result.missed_deadlines,
         "log_loss": result.log_loss,
-        "warnings": warnings,
+        "warnings": about_mission + warnings,
     }
     lines = []
     if result.rmse_m is not None:

@@ -14,6 +14,7 @@ from onboard.flight.pilot import Pilot
 from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
 from onboard.flight.setup import FlightSetup
 from onboard.flight.thrust import ThrustBudget
+from onboard.flight.turning import Turning, time_to_turn
 from onboard.missions.trajectory import Trajectory
 from onboard.records import StepInput, StepOutput
 from onboard.supervisor.body_frame import NoseCheck
@@ -65,7 +66,9 @@ class AirbornePhase:
         self._pilot, self.oscillation = Pilot(controller), OscillationWatch()
         controller.tilt_ceiling = UNPROVEN_TILT
         self._router = Router(config, takeoff.position)
-        self._route = self._router.flight(mission)
+        heading = self._pilot.heading
+        self._route = self._router.flight(mission, time_to_turn(heading, mission.heading))
+        self._turning = Turning(heading, mission.heading, self._route.mission_start)
         self._ramp = ground.ThrustRamp(setup.vehicle, config.vehicle.airframe)
         self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
@@ -179,7 +182,7 @@ class AirbornePhase:
         findings |= self._nose.check(self._t, estimator.reported_tilts, estimator.tilts)
         controller.trusts_heading = self._nose.flyable
         if Condition.BODY_FRAME in findings:
-            self._pilot.heading += estimator.turn_nose(self._nose.misalignment)
+            self._turning.shift_start(estimator.turn_nose(self._nose.misalignment))
             controller.reset_short_term()
 
     def _check_oscillation(self, dt: float, findings: Findings) -> None:
@@ -212,10 +215,12 @@ class AirbornePhase:
             controller.set_thrust_scale(self._ramp.thrust_scale(screen.t, height))
             self._budget.hover = GRAVITY / controller.thrust_scale
             self._route = replace(self._route, start=self._t)
+            self._turning.lifted_at = self._t
         if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
             descent = BLIND if state is State.BLIND_DESCENT else SIGHTED
             self._route = self._router.landing(*self._motion, descent)
             self._pilot.forget_plan()
+            self._turning.stop(self._t)
         if state in (*LANDINGS, State.BLIND_DESCENT) and self._down_by == math.inf:
             self._down_by = self._route.start + self._route.trajectory.duration + LANDING_PATIENCE
 
@@ -227,6 +232,7 @@ class AirbornePhase:
             period = 1 / self._config.mpc.rate_hz
             command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
         else:
+            self._pilot.heading, _ = self._turning.at(t)
             controller.thrust_ceiling = budget.ceiling
             if state is not State.CLIMB or self._nose.flyable:
                 controller.tilt_ceiling += TILT_RELEASE * dt

@@ -111,7 +111,7 @@ class Router:
         self._braking = min(BRAKING, 0.8 * sideways)
         self._lowest_floor = min(takeoff[2], max(config.arena.min[2], takeoff[2] - DEEPEST_DROP))
 
-    def flight(self, mission: Trajectory) -> Route:
+    def flight(self, mission: Trajectory, least_transit: float = 0.0) -> Route:
         """From lift-off to the floor. Raises `InputError` if obstacles bar the way."""
         lift_off = _at_rest(self._takeoff)
         lift_off[2] += LIFT_OFF_HEIGHT
@@ -123,6 +123,8 @@ class Router:
             [SIDESTEP * math.cos(angle), SIDESTEP * math.sin(angle), height]
         )
         legs = [quintic(lift_off, _at_rest(top), CLIMB_TIME), *self._transit(top, mission.table[0])]
+        if (wait := least_transit - sum(map(len, legs[1:])) * TABLE_STEP) > 0:
+            legs.insert(1, quintic(_at_rest(top), _at_rest(top), wait))
         start = sum(map(len, legs)) * TABLE_STEP
         table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1], SIGHTED)])
         return Route(Trajectory(table), 0.0, start, start + mission.duration)

@@ -17,6 +17,7 @@ from models.model_file import encode_model
 from onboard.flight.setup import FlightSetup
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import CUSTOM_CONTROLLER, Step, Truth
+from onboard.missions.spec import portable_keys
 from onboard.records import StepInput, StepOutput
 
 QUEUE_STEPS = 1200  # two minutes at 10 Hz, in under 10 MB
@@ -52,7 +53,7 @@ class FlightLogWriter:
             controller=setup.controller if isinstance(setup.controller, str) else CUSTOM_CONTROLLER,
             model=setup.model.id if setup.model else None,
             config=msgspec.to_builtins(setup.config),
-            mission=msgspec.to_builtins(setup.mission),
+            mission=portable_keys(setup.mission),
         )
         self._encoder = LogEncoder(header, encode_model(setup.model) if setup.model else None)
         self._file = _Appender(path)

@@ -1,6 +1,7 @@
 """Refusing, before take-off, a mission that cannot be flown."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from firmware_bridge.units import MAX_THRUST, to_degrees
 from models.arrays import Array
 from models.errors import InputError
 from models.tilt_errors import DragMoment
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, YAW_LEVER, Vehicle
 from onboard.config import Config
+from onboard.missions.heading import MAX_TURN_RATE, turn_rate
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
 FLOOR_CLEARANCE = 0.1
 MAX_JUMP = 0.02
 MAX_VELOCITY_JUMP = 0.5
+TURN_RESPONSE = 0.4  # s; the firmware spreads a step of the yaw rate over about this
 _ROUNDING = 1e-6
 
 # By how much each row exceeds a limit, the figure to show, and the text around its peak.
@@ -25,7 +28,8 @@ def check_mission(
     trajectory: Trajectory, config: Config, vehicle: Vehicle, name: str = "the mission"
 ) -> None:
     """Raise `InputError` with the time and place at which the trajectory first breaks a limit."""
-    for excess, figure, text in _demands(trajectory.table, config, vehicle):
+    demands = _demands(trajectory.table, config, vehicle)
+    for excess, figure, text in chain(demands, _turn_demands(trajectory, config, vehicle)):
         broken = ~(excess <= _ROUNDING)
         if broken.any():
             row = int(np.argmax(broken))
@@ -102,6 +106,31 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         jump = np.linalg.norm(unexplained, axis=1)
         jump[-1] = 0.0  # the last row is at the very end, which may be less than a step away
         yield jump - limit, jump, f"jumps by up to {{:.2f}} {unit}; make its pieces meet"
+
+
+def _turn_demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> Iterator[Demand]:
+    if trajectory.heading is None:
+        return
+    known = np.isfinite(trajectory.heading)
+    heading = np.where(known, trajectory.heading, trajectory.heading[known][0])
+    rate = np.abs(turn_rate(heading))
+    slower = "slow it down (period_s, speed or time_scale), or choose another heading"
+    yield (
+        rate - MAX_TURN_RATE,
+        to_degrees(rate),
+        f"turns too fast: a yaw rate of up to {{:.0f}}°/s, and {to_degrees(MAX_TURN_RATE):.0f}°/s "
+        f"is the most; {slower}",
+    )
+    # Two motors speed up and two slow down, each by a quarter of the torque over its lever.
+    frame = config.vehicle.airframe
+    change = np.abs(np.gradient(turn_rate(heading, TURN_RESPONSE), TABLE_STEP))
+    turning = frame.inertia[2] * change / (YAW_LEVER * frame.arm * frame.mass)
+    lifting = np.linalg.norm(trajectory.table[:, 6:] + [0.0, 0.0, GRAVITY], axis=1)
+    yield (
+        turning - np.minimum(vehicle.thrust_of(vehicle.thrust_scale) - lifting, lifting),
+        to_degrees(change),
+        f"changes its yaw rate faster than the motors can: by up to {{:.0f}}°/s²; {slower}",
+    )
 
 
 def _tilt_needed(force: Array, velocity: Array, vehicle: Vehicle) -> Array:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.polynomial import polynomial
 
 from models.arrays import Array
@@ -12,31 +13,29 @@ from models.vehicle import DEFAULT_RADIUS
 from onboard.config.control import ArenaConfig
 from onboard.missions import spec
 from onboard.missions.exploration import exploration_rows
+from onboard.missions.heading import along_path
+from onboard.missions.joining import joined
+from onboard.missions.pieces import TimedTerms, evaluate_pieces, leg, leg_at, waypoint_pieces
 from onboard.missions.smoothing import rows_from_positions
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 from onboard.text.decoding import quoted
 
 RAMP_DURATION = 2.0  # from rest to the full pace of a lap, and back
-LEG_ACCELERATION = 2.0
 RETURN_SPEED = 0.5  # back to the start of an open path that is repeated
 CLOSED_PATH_GAP = 0.005
 TABLE_SMOOTHING = 0.3  # s
-# s(u) = 10u³ − 15u⁴ + 6u⁵ goes from rest to rest with the least jerk; the peaks of s' and s''.
-_LEAST_JERK = np.array([0.0, 0.0, 0.0, 10.0, -15.0, 6.0, 0.0, 0.0])
-_PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / math.sqrt(3)
-
-Pieces = list[tuple[float, Array]]  # each a duration, and coefficients (8, 3) of rising powers
 
 
 def build_trajectory(
     mission: spec.Mission, arena: ArenaConfig, vehicle_radius: float = DEFAULT_RADIUS
 ) -> Trajectory:
     """The mission's reference. It starts and ends at rest, unless a file or table does not."""
+    if isinstance(mission, spec.MissionSequence):
+        return _sequence(mission, arena, vehicle_radius)
     match mission:
         case spec.Hover():
-            rows = _piecewise(
-                mission, [_leg(mission.position, mission.position, mission.duration_s)]
-            )
+            still = leg(mission.position, mission.position, mission.duration_s)
+            rows = _piecewise(mission, [still])
         case spec.Circle() | spec.FigureEight() | spec.Helix():
             rows = _laps(mission)
         case spec.Waypoints():
@@ -47,72 +46,97 @@ def build_trajectory(
             rows = _polynomial(mission)
         case spec.Table():
             rows = _table(mission)
-    return Trajectory(rows)
+    if mission.reverse:
+        rows = rows[::-1].copy()
+        rows[:, 3:6] *= -1
+    return Trajectory(np.ascontiguousarray(rows[:, :9]), _heading(mission, rows))
 
 
-def waypoint_pieces(mission: spec.Waypoints) -> Pieces:
-    pieces = []
-    for index, (start, end) in enumerate(zip(mission.points, mission.points[1:], strict=False)):
-        if mission.times_s:
-            pieces.append(_leg(start, end, mission.times_s[index + 1] - mission.times_s[index]))
-            continue
-        pieces.append(_leg(start, end, _leg_duration(math.dist(start, end), mission.speed)))
-        if mission.hold_s >= TABLE_STEP:
-            pieces.append(_leg(end, end, mission.hold_s))
-    return pieces
+def _heading(mission: spec.Mission, rows: Array) -> Array | None:
+    """A file's yaw is the tenth column of `rows`."""
+    match mission.heading:
+        case "hold":
+            return None
+        case "path":
+            return along_path(rows[:, 3:6])
+        case "file" if rows.shape[1] > 9:
+            return np.unwrap(rows[:, 9])
+        case "file":
+            raise InputError(
+                f'mission {quoted(mission.name)}: heading = "file", but it has no yaw; give a '
+                'trajectory file with a yaw column, or use "hold", "path" or an angle'
+            )
+    return np.full(len(rows), mission.heading)
 
 
-def _times(mission: spec.Mission, duration: float) -> Array:
-    """The table's times, of which the last is held at `duration`."""
+def _sequence(mission: spec.MissionSequence, arena: ArenaConfig, radius: float) -> Trajectory:
+    parts, duration = [], 0.0
+    for part in mission.missions[:: -1 if mission.reverse else 1]:
+        heading, reverse = part_heading(mission, part), part.reverse != mission.reverse
+        parts.append(
+            build_trajectory(replace(part, heading=heading, reverse=reverse), arena, radius)
+        )
+        duration += parts[-1].duration
+        _check_duration(mission, duration)
+    whole = joined(parts)
+    _check_duration(mission, whole.duration)
+    return whole
+
+
+def part_heading(mission: spec.MissionSequence, part: spec.Part) -> spec.Heading:
+    """A sequence's "file" goes only to the parts that have yaw, if any has."""
+    lacks_yaw = not has_yaw(part) and any(map(has_yaw, mission.missions))
+    if part.heading != "hold" or (mission.heading == "file" and lacks_yaw):
+        return part.heading
+    return mission.heading
+
+
+def has_yaw(mission: spec.Mission) -> bool:
+    return isinstance(mission, spec.Polynomial) and all(piece.yaw for piece in mission.pieces)
+
+
+def _check_duration(mission: spec.Mission, duration: float) -> None:
     if duration > spec.MAX_DURATION:
         raise InputError(
             f"mission {quoted(mission.name)}: {duration:.0f} s is over the limit of "
             f"{spec.MAX_DURATION:.0f} s; shorten it"
         )
+
+
+def _times(mission: spec.Mission, duration: float) -> Array:
+    """The table's times. The step that is flown last may be a short one."""
+    _check_duration(mission, duration)
     steps = max(math.ceil(duration / TABLE_STEP - 1e-9), 1)
-    return np.minimum(np.arange(steps + 1) * TABLE_STEP, duration)
+    times = np.minimum(np.arange(steps + 1) * TABLE_STEP, duration)
+    return duration - times[::-1] if mission.reverse else times
 
 
-def _leg_duration(distance: float, speed: float) -> float:
-    by_acceleration = math.sqrt(_PEAK_ACCELERATION * distance / LEG_ACCELERATION)
-    return max(_PEAK_SPEED * distance / speed, by_acceleration, TABLE_STEP)
-
-
-def _leg(
-    start: spec.Point | Array, end: spec.Point | Array, duration: float
-) -> tuple[float, Array]:
-    scaled = _LEAST_JERK / duration ** np.arange(spec.POLYNOMIAL_TERMS)
-    coefficients = np.outer(scaled, np.subtract(end, start))
-    coefficients[0] = start
-    return duration, coefficients
-
-
-def _piecewise(mission: spec.Mission, pieces: Pieces, repeats: int = 1, cut: float = 0.0) -> Array:
+def _piecewise(
+    mission: spec.Mission, pieces: list[TimedTerms], repeats: int = 1, cut: float = 0.0
+) -> Array:
     """Rows along `pieces`, flown `repeats` times but for the last `cut` seconds."""
-    starts = np.cumsum([0.0] + [duration for duration, _ in pieces])
-    times = _times(mission, repeats * starts[-1] - cut)
-    times -= np.minimum(times // starts[-1], repeats - 1) * starts[-1]
-    piece = np.clip(np.searchsorted(starts, times) - 1, 0, len(pieces) - 1)
-    elapsed = (times - starts[piece])[:, None]
-    coefficients = np.stack([terms for _, terms in pieces], axis=1)
-    rows = np.zeros((len(times), 3, 3))
-    for order in range(3):
-        for term in polynomial.polyder(coefficients, order)[::-1]:
-            rows[:, order] = rows[:, order] * elapsed + term[piece]
-    return rows.reshape(-1, 9)
+    period = np.cumsum([duration for duration, _ in pieces])[-1]
+    times = _times(mission, repeats * period - cut)
+    rows = evaluate_pieces(pieces, times - np.minimum(times // period, repeats - 1) * period)
+    return np.hstack([rows[:, :, :3].reshape(-1, 9), rows[:, 0, 3:]])
 
 
 def _polynomial(mission: spec.Polynomial) -> Array:
     stretch = mission.time_scale ** np.arange(spec.POLYNOMIAL_TERMS)[:, None]
+    axes = 4 if mission.heading == "file" and has_yaw(mission) else 3
     pieces = [
-        (piece.duration_s * mission.time_scale, np.transpose([piece.x, piece.y, piece.z]) / stretch)
+        (
+            piece.duration_s * mission.time_scale,
+            np.transpose([piece.x, piece.y, piece.z, piece.yaw][:axes]) / stretch,
+        )
         for piece in mission.pieces
     ]
-    start, end = pieces[0][1][0], polynomial.polyval(*pieces[-1])
-    gap, way_back = math.dist(start, end), 0.0
-    if mission.repeats > 1 and gap > CLOSED_PATH_GAP:
-        way_back = _leg_duration(gap, RETURN_SPEED)
-        pieces.append(_leg(end, start, way_back))
+    start, end = pieces[0][1][0].copy(), polynomial.polyval(*pieces[-1])
+    start[3:] += math.tau * np.round((end - start)[3:] / math.tau)  # it turns back the short way
+    way_back = 0.0
+    if mission.repeats > 1 and math.dist(start, end) > CLOSED_PATH_GAP:
+        pieces.append(leg_at(RETURN_SPEED, end, start))
+        way_back = pieces[-1][0]
     rows = _piecewise(mission, pieces, mission.repeats, cut=way_back)
     rows[:, :3] += mission.offset
     return rows

@@ -2,15 +2,16 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, to_builtins
 
 from onboard.config.control import Point
 from onboard.config.section import Section
 
 MAX_DURATION = 4 * 3600.0
 MAX_POINTS = 10_000
+MAX_PARTS = 100  # of a sequence
 POLYNOMIAL_TERMS = 8
 
 Duration = Annotated[float, Meta(ge=0.1, le=MAX_DURATION)]
@@ -21,11 +22,14 @@ Laps = Annotated[float, Meta(ge=0.1, le=1e4)]
 Repeats = Annotated[int, Meta(ge=1, le=10_000)]
 TimeScale = Annotated[float, Meta(ge=0.01, le=100.0)]
 Number = Annotated[float, Meta(ge=-1e15, le=1e15)]
+Heading = Literal["hold", "path", "file"] | Annotated[float, Meta(ge=-6.3, le=6.3)]
 
 
 class MissionBase(Section, frozen=True, kw_only=True, tag_field="kind"):
     version: Literal[1] = 1
     name: Annotated[str, Meta(max_length=255)] = "mission"
+    heading: Heading = "hold"
+    reverse: bool = False
 
 
 class Hover(MissionBase, frozen=True, tag="hover"):
@@ -84,10 +88,13 @@ class PolynomialPiece(Section, frozen=True):
     x: tuple[Number, ...]
     y: tuple[Number, ...]
     z: tuple[Number, ...]
+    yaw: tuple[Number, ...] = ()
 
     def __post_init__(self) -> None:
         if {len(self.x), len(self.y), len(self.z)} != {POLYNOMIAL_TERMS}:
             raise ValueError(f"x, y and z need {POLYNOMIAL_TERMS} coefficients each")
+        if len(self.yaw) not in (0, POLYNOMIAL_TERMS):
+            raise ValueError(f"yaw needs {POLYNOMIAL_TERMS} coefficients")
 
 
 class Polynomial(MissionBase, frozen=True, tag="polynomial"):
@@ -110,4 +117,25 @@ class Table(MissionBase, frozen=True, tag="table"):
             raise ValueError("the rows must hold finite numbers, in metres and seconds")
 
 
-Mission = Hover | Circle | FigureEight | Helix | Waypoints | Explore | Polynomial | Table
+Part = Hover | Circle | FigureEight | Helix | Waypoints | Explore | Polynomial | Table
+
+
+class MissionSequence(MissionBase, frozen=True, tag="sequence"):
+    """Its own heading is for the parts that have none."""
+
+    missions: Annotated[tuple[Part, ...], Meta(min_length=1, max_length=MAX_PARTS)]
+
+
+Mission = Part | MissionSequence
+
+
+def portable_keys(mission: Mission) -> dict[str, Any]:
+    """The keys to send or store. The first release refuses later ones, so idle ones stay out."""
+    keys: dict[str, Any] = to_builtins(mission)
+    for name, default in (("heading", "hold"), ("reverse", False)):
+        if keys[name] == default:
+            del keys[name]
+    for piece in keys.get("pieces", ()):
+        if mission.heading != "file":
+            del piece["yaw"]
+    return keys

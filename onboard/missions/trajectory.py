@@ -14,6 +14,8 @@ class Trajectory:
     """Rows of [position, velocity, acceleration], `TABLE_STEP` apart from time zero."""
 
     table: Array  # (N, 9), N ≥ 2
+    # (N,) unwrapped. None, and NaN in the first rows, keep the heading that the vehicle has.
+    heading: Array | None = None
 
     @property
     def duration(self) -> float:

@@ -154,6 +154,20 @@ def any_table(path: Path, limit_bytes: int) -> TextTable | None:
     return best
 
 
+def bare_table(path: Path, names: Sequence[str], limit_bytes: int) -> TextTable | None:
+    """The table of a file that has no header, if it begins with one number for each of `names`."""
+    encoding = encoding_of(read_head(path, limit_bytes))
+    lines = islice(_lines(path, encoding), MAX_HEADER_LINE)
+    first = next((line for line in lines if line and not line.startswith("#")), "")
+    for delimiter in sorted(DELIMITERS, key=",".__eq__):  # a comma may be the decimal mark
+        cells = [cell.strip() for cell in _split(first.rstrip(delimiter), delimiter)]
+        if len(cells) == len(names) and all(map(_NUMBER_LIKE.match, cells)):
+            if delimiter == " " and cells[0].endswith(","):
+                continue
+            return TextTable(path, encoding, delimiter, 0, tuple(names))
+    return None
+
+
 def _lines(path: Path, encoding: str) -> Iterator[str]:
     with path.open(encoding=encoding, errors="replace") as file:
         for number in range(1, MAX_LINES + 1):
