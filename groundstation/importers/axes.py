@@ -52,19 +52,21 @@ def require_frame(flight: Recording, flying: Mask) -> None:
 
 def correct_attitude(flight: Recording, flying: Mask, warnings: list[str]) -> Recording:
     """Choose the reading of the attitude under which the vehicle accelerates where it tilts."""
-    turn = _clear_turn([_tilt_fit(flight, flying, drag) for drag in DRAGS])
+    fits = [_tilt_fit(flight, flying, drag) for drag in DRAGS]
+    turn = _clear_turn(fits)
     apart = f"frame: tilt and motion are {abs(to_degrees(turn)):.0f}° apart; " if turn else ""
 
     def fit_of(option: Recording) -> float:
         return max(_tilt_fit(option, flying, drag).real for drag in DRAGS)
 
-    agreement, fit = _agreement(flight, flying).sum(), fit_of(flight)
+    agreement, fit = _agreement(flight, flying).sum(), max(each.real for each in fits)
     options = []  # of equal fits, the commoner mistake wins
     for text, option in _other_signs(flight).items():
         if turn or _agreement(option, flying).sum() > agreement + 2 * CLEAR_CORRELATION:
             options.append((fit_of(option), text, option))
+    to_beat = max(SAME_SHAPE, fit + 0.02, (1 + fit) / 2)
     for text, option in _other_forms(flight).items():
-        if (better := fit_of(option)) > max(SAME_SHAPE, fit + 0.02, (1 + fit) / 2):
+        if to_beat < 1 and (better := fit_of(option)) > to_beat:
             options.append((better - 0.005, (apart or "order: ") + text, option))
     if turn:
         option = flight.turned(world=turn)
@@ -100,9 +102,8 @@ def correct_body_turn(flight: Recording, flying: Mask, warnings: list[str]) -> R
     def fit(lag: float, signs: tuple[int, int] = (1, 1)) -> complex:
         return _coherence(done, _complex(asked.at(asked.t - lag) * signs))
 
-    fits = [
-        *map(fit, RESPONSES),
-    ]
+    if not _clear_turn(fits := [fit(lag) for lag in RESPONSES]):
+        return flight
     usual = fits[0]
     if abs(best := max(map(fit, ANY_RESPONSES), key=abs)) > abs(usual) + 0.01:
         fits.insert(0, best)
