@@ -5,12 +5,19 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from foxglove_schemas_protobuf import SceneUpdate_pb2
 from mcap.reader import make_reader
 from scipy.spatial.transform import Rotation
 
 from groundstation.exporters.foxglove import write_foxglove
+from groundstation.exporters.foxglove_messages import SceneUpdate
+from groundstation.exporters.scene import room_entities
 from groundstation.flights.hover_map import remembered
 from groundstation.flights.loading import load_flight
+from onboard.config import Config
+from onboard.config.control import ArenaConfig
+from onboard.config.obstacles import BoxConfig, CylinderConfig
+from onboard.log import json_codec
 from tests.commands import run, run_json
 from tests.logged_flights import faulted_flight, imported_flight, refused_flight, trained_model
 
@@ -67,6 +74,14 @@ def test_every_message_for_the_3d_panel_fits_its_published_schema(exported):
             )
             assert published.DESCRIPTOR.full_name == schema.name
             assert_is(message, published.DESCRIPTOR, json.loads(schema.data))
+
+
+def test_obstacles_fit_the_published_schema_too():
+    obstacles = (CylinderConfig((0.5, 0.0), 0.2), BoxConfig((-1.0, -1.0), (-0.5, 0.0), 0.7))
+    update = SceneUpdate(room_entities(Config(arena=ArenaConfig(obstacles=obstacles))))
+    assert [(len(e.cylinders), len(e.cubes)) for e in update.entities[1:]] == [(1, 0), (0, 1)]
+    message, schema = json_codec.encode(update), json_codec.schema(SceneUpdate)
+    assert_is(json.loads(message), SceneUpdate_pb2.SceneUpdate.DESCRIPTOR, json.loads(schema))
 
 
 def test_the_scene_is_the_flight_in_its_arena(exported):
