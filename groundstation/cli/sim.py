@@ -29,13 +29,16 @@ def sim(
 
     from groundstation.simulation.flight import simulate
     from groundstation.simulation.named import load_scenario
+    from groundstation.simulation.world import check_above_floor
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import narration
 
     warnings: list[str] = []
     setup = load_setup(config, mission, model, controller, warnings)
+    room = load_scenario(scenario)
+    check_above_floor(setup, room)
     with narration() as on_step:
-        result = simulate(setup, load_scenario(scenario), seed, log, on_step=on_step)
+        result = simulate(setup, room, seed, log, on_step=on_step)
     if result.log_loss:
         stderr.print(f"warning: {result.log_loss}")
     if as_json:

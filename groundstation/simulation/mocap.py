@@ -69,7 +69,8 @@ class Mocap:
         std, angle = settings.position_noise, settings.angle_noise_rad
         x, y, z = x + std * noise[0], y + std * noise[1], z + std * noise[2]
         yaw = settings.body_yaw_rad + angle * noise[5]
-        quaternion = turn(truth.quaternion, angle * noise[3], angle * noise[4], yaw)
+        roll, pitch = settings.body_tilt_rad
+        quaternion = turn(truth.quaternion, roll + angle * noise[3], pitch + angle * noise[4], yaw)
         x += faults.amount("jump") + faults.amount("shake") * math.sin(math.tau * SHAKE_HZ * time)
         if faults.active("flip"):
             quaternion = turn(quaternion, math.pi, 0.0, 0.0)

@@ -17,6 +17,7 @@ Seconds = Annotated[float, Meta(ge=0.0, le=1e6)]
 Delay = Annotated[float, Meta(ge=0.0, le=1.0)]
 TimeScale = Annotated[float, Meta(ge=0.02, le=1e6)]
 Angle = Annotated[float, Meta(ge=-6.3, le=6.3)]
+SmallAngle = Annotated[float, Meta(ge=-0.3, le=0.3)]
 AirSpeed = Annotated[float, Meta(ge=0.0, le=30.0)]
 AirComponent = Annotated[float, Meta(ge=-30.0, le=30.0)]
 AirVelocity = tuple[AirComponent, AirComponent, AirComponent]
@@ -114,6 +115,8 @@ class PlantSettings(Section, frozen=True):
     command_delay_s: Delay = 0.01
     motor_lag_s: Annotated[float, Meta(ge=0.01, le=0.5)] | None = None
     thrust_slope: Annotated[float, Meta(ge=0.3, le=2.5)] = 1.0  # at hover; 1 is proportional
+    # The true roll and pitch, where the firmware takes the vehicle for level.
+    trim_rad: tuple[SmallAngle, SmallAngle] = (0.0, 0.0)
     # For the kind "stock" only.
     drag_lever: Annotated[float, Meta(ge=0.0, le=0.3)] = 0.065  # above the centre of mass
     center_of_mass: tuple[Offset, Offset] = (0.0012, -0.0009)  # forward and left
@@ -198,6 +201,7 @@ class MocapSettings(Section, frozen=True):
     position_scale: Annotated[float, Meta(gt=0.0, le=1e4)] = 1.0  # 1000 sends millimetres
     y_up: bool = False
     body_yaw_rad: Angle = 0.0  # from the vehicle's nose to the rigid body's x axis
+    body_tilt_rad: tuple[SmallAngle, SmallAngle] = (0.0, 0.0)  # its roll and pitch, when level
 
 
 class Scenario(Section, frozen=True):

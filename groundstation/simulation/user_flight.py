@@ -9,6 +9,7 @@ from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS, load_scenario
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.user_plant import plant_maker
+from groundstation.simulation.world import check_above_floor
 from models.arguments import path_of, whole_number
 from models.model import Model
 from onboard.config import Config
@@ -37,6 +38,7 @@ def simulate_checked(
     setup = FlightSetup(config, mission, model, controller_of(controller, "controller"))
     flyable_trajectory(mission, config, setup.vehicle)
     room = _scenario(scenario)
+    check_above_floor(setup, room)
     path = None if log is None else path_of(log, "log")
     make_plant = None if plant is None else plant_maker(plant, room)
     result = simulate(setup, room, whole_number(seed, "seed", 0), path, make_plant=make_plant)

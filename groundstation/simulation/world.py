@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from firmware_bridge.messages import MOTORS_OFF, Command
 from groundstation.simulation.battery import Battery
@@ -25,6 +26,8 @@ from models.arrays import Vector3
 from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
+from onboard.flight.setup import FlightSetup
+from onboard.missions.shapes import build_trajectory
 from onboard.obstacles.landing_spot import LANDING_GAP, open_place
 
 SLOW_PERIOD = 0.01  # of the battery, the faults and the tumble detector
@@ -120,7 +123,8 @@ class World:
             state = state._replace(quaternion=from_angles(*estimate))
         if self._external:  # a tilt that the cameras saw in a logged flight, its gyro felt too
             state = self._external.seen(self.clock, state)
-        return to_angles(state.quaternion)
+        (roll, pitch, yaw), trim = to_angles(state.quaternion), self.scenario.plant.trim_rad
+        return roll - trim[0], pitch - trim[1], yaw
 
     @property
     def voltage(self) -> float:
@@ -141,6 +145,9 @@ class World:
 
     def send(self, command: Command) -> None:
         """`command` reaches the motors after the command delay, and holds until the next."""
+        roll, pitch = self.scenario.plant.trim_rad
+        if roll or pitch:
+            command = replace(command, roll=command.roll + roll, pitch=command.pitch + pitch)
         self._under_way.append((self.time + self._command_delay, command))
 
     def pose_messages(self) -> list[tuple[float, bytes]]:
@@ -244,6 +251,21 @@ class World:
             tilted = upward < limit and not falling
             self._tilted_for[index] = self._tilted_for[index] + SLOW_PERIOD if tilted else 0.0
             self.tumbled |= self._tilted_for[index] > seconds
+
+
+def check_above_floor(setup: FlightSetup, scenario: Scenario) -> None:
+    """Refuse a mission that leads into the simulated floor, which is level with the start."""
+    config = setup.config
+    floor = (scenario.start.position or _default_start(config))[2]
+    if floor <= config.arena.min[2]:
+        return
+    path = build_trajectory(setup.mission, config.arena, config.vehicle.airframe.radius)
+    if (lowest := path.table[:, 2].min()) <= floor + LIFT_OFF_HEIGHT:
+        raise InputError(
+            f"scenario, start: the simulated floor is level with the start, at z = {floor:g} m, "
+            f"and the mission goes down to z = {lowest:.2f} m; there is no stand, so lower "
+            "[start] position, or raise the mission"
+        )
 
 
 def _default_start(config: Config) -> Vector3:

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import dgpmpc
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS, load_scenario
 from groundstation.simulation.scenario import Fault, MocapSettings, Scenario
@@ -120,3 +121,8 @@ def test_the_command_flies_a_scenario_file_and_keeps_its_log(tmp_path):
 
     refused = sim("flat.toml", "two.mcap")
     assert (refused.returncode, json.loads(refused.stdout)["outcome"]) == (1, "refused")
+
+
+def test_a_start_above_the_mission_is_refused_as_such(shared):
+    with pytest.raises(dgpmpc.InputError, match=r"floor is level with the start, at z = 1\.3 m"):
+        dgpmpc.simulate(dgpmpc.Mission("figure_eight"), scenario=shared / "cases/high_start.toml")
