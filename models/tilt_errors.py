@@ -40,6 +40,10 @@ class DragMoment:
     rate_integral: Any = 0j
     angle_integral: Any = 0j
 
+    def mean(self, dt: float, drag: Any) -> Any:
+        """What `advance` would give."""
+        return DragMoment(self.rate_integral, self.angle_integral).advance(dt, drag)
+
     def advance(self, dt: float, drag: Any) -> Any:
         """The mean over `dt`, while the drag (m/s²) holds. By the trapezoidal rule."""
         first = (drag - self.rate_integral) / (1 + 0.5 * RATE_INTEGRAL * dt)

@@ -24,7 +24,7 @@ __all__ = ["FlightResult", "Requests", "check", "fly"]
 
 PRIORITY = 20
 
-# Gets each step's output, its input and how long it took. It runs in the loop, so it must be quick.
+# Gets each planning step's output, its input and how long it took, in the loop: so be quick.
 OnStep = Callable[[StepOutput, StepInput, float], None]
 OnProgress = Callable[[str], None]  # gets a line now and then, while a slow link connects
 
@@ -123,9 +123,11 @@ def _run(
     try:
         for step in links.inputs():
             output = flight.step(step)
-            seconds = links.send(output)
+            seconds = links.send(step, output)
             if log:
                 log.write_step(step, output, seconds)
+            if step.follow:
+                continue
             result.record(output, step, seconds)
             if on_step:
                 on_step(output, step, seconds)

@@ -34,6 +34,8 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
 
     t: float
     lead: float = 0.0  # `t` is when the command will leave: this long after the inputs were taken
+    follow: bool = False  # a step between two plans, which gets poses and nothing else
+    hold: float = 0.0  # how long the command will stand, if a follow step is to come
     poses: tuple[PoseFrame, ...] = ()
     malformed_poses: int = 0
     telemetry: Telemetry | None = None  # the newest sample, if one has come
@@ -75,3 +77,13 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
     diagnostics: Diagnostics | None = None
     events: tuple[Event, ...] = ()
     outcome: Outcome | None = None  # set once the flight is over and the motors are off
+
+    @property
+    def can_be_followed(self) -> bool:
+        """The controller flies on poses, so follow steps are worth making."""
+        return self.diagnostics is not None and self.phase != "descent"
+
+
+class FollowStep(Struct, frozen=True):
+    input: StepInput
+    output: StepOutput

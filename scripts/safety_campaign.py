@@ -131,7 +131,7 @@ def fly(seed: int) -> MissionVerdict:
         any(output.phase == "descent" for output in result.outputs),
         result.touchdown_speed if result.world.grounded else math.inf,
         result.world.arena_excursion,
-        all(in_range(output.command) for output in result.outputs),
+        all(in_range(step.output.command) for step in result.every_step),
     )
 
 

@@ -19,7 +19,7 @@ CIRCLE = Circle(laps=0.5)  # 5 s, at 1 m and up to 0.84 m/s
 def fly(mission=HOVER, *, config=None, controller="dual", model=None, external=None, **scenario):
     setup = FlightSetup(config or Config(), mission, model, controller)
     result = simulate(setup, Scenario(**scenario), SEED, external=external)
-    assert all(in_range(output.command) for output in result.outputs)
+    assert all(in_range(step.output.command) for step in result.every_step)
     return result
 
 

@@ -14,10 +14,9 @@ from models.files import write_atomic
 from models.signals import interpolate
 from onboard.config import Config
 from onboard.log.container import LogEncoder, new_header
-from onboard.log.format import Header, ImportedCommand, ImportedPose
+from onboard.log.format import Header, ImportedCommand, ImportedPose, Step
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
-from onboard.records import StepInput, StepOutput
 from onboard.text.decoding import printable
 
 # Steps further apart than this many periods: the loop stalled, or the log lost some.
@@ -35,8 +34,7 @@ def track_of_log(log: FlightLog, as_logged: bool = False) -> Track:
     if log.imported:
         track = _imported_track(log)
     else:
-        inputs, outputs = [s.input for s in log.steps], [s.output for s in log.steps]
-        track = track_of_steps(inputs, outputs, log.config, printable(log.path.name))
+        track = track_of_steps(log.steps, log.config, printable(log.path.name))
     sound = (
         np.all(np.diff(track.t) > 0)
         and np.all(np.abs(track.position[track.usable]) < 1e4)
@@ -56,26 +54,27 @@ def track_of_log(log: FlightLog, as_logged: bool = False) -> Track:
     return replace(track, warnings=tuple(log.warnings), sha256=log.sha256)
 
 
-def track_of_steps(
-    inputs: Sequence[StepInput], outputs: Sequence[StepOutput], config: Config, name: str
-) -> Track:
+def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
     """The poses that the flight accepted, at the times that it gave them.
 
     A pose is usable if the step that took it in was clean, and so was the step just before.
     """
+    inputs, outputs = [step.input for step in steps], [step.output for step in steps]
     step_t = np.array([output.t for output in outputs])
     clean = np.array([output.clean for output in outputs], dtype=bool)
     clean[1:] &= clean[:-1] & (np.diff(step_t) < GAP_PERIODS / config.mpc.rate_hz)
     rows = [
         (t, index, *frame.position, *frame.quaternion)
-        for index, (step_input, output) in enumerate(zip(inputs, outputs, strict=True))
-        for frame, t in zip(step_input.poses, output.pose_times, strict=False)
+        for index, step in enumerate(steps)
+        for each in step.in_order
+        for frame, t in zip(each.input.poses, each.output.pose_times, strict=False)
         if t is not None and frame.position and frame.quaternion
     ]
     poses = np.array(rows).reshape(-1, 9)
     t, quaternion = poses[:, 0], poses[:, 5:]
     length = np.maximum(np.linalg.norm(quaternion, axis=1, keepdims=True), 1e-9)
-    commands = [(o.command.roll, o.command.pitch, o.command.thrust) for o in outputs]
+    sent = [each.output for step in steps for each in step.in_order]
+    commands = [(o.command.roll, o.command.pitch, o.command.thrust) for o in sent]
     references = np.array([output.reference or NOWHERE for output in outputs]).reshape(-1, 3)
     known = np.isfinite(references).all(axis=1)
     has_attitude = all(step.vehicle.has_attitude for step in inputs if step.vehicle)
@@ -87,7 +86,7 @@ def track_of_steps(
         position=poses[:, 2:5],
         quaternion=quaternion / length,
         usable=clean[poses[:, 1].astype(np.intp)],
-        command_t=step_t,
+        command_t=np.array([output.t for output in sent]),
         command=np.array(commands).reshape(-1, 3),
         reference=interpolate(t, step_t[known], references[known]) if known.any() else None,
         figures=(config.vehicle.mass_kg, config.vehicle.motor_thrust_n),

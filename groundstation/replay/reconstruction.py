@@ -118,7 +118,8 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     delays = [
         frame.received - t
         for step in steps
-        for frame, t in zip(step.input.poses, step.output.pose_times, strict=False)
+        for each in step.in_order
+        for frame, t in zip(each.input.poses, each.output.pose_times, strict=False)
         if t is not None
     ]
     latency = log.config.mocap.latency_s

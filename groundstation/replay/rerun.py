@@ -1,6 +1,7 @@
 """Logged inputs through the flight code again, and where its commands part from the logged ones."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from models.arrays import Array, Vector3
 from models.errors import InputError
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog
+from onboard.records import FollowStep
 
 TOLERANCE = 1e-9
 CHANNELS = ("roll", "pitch", "yaw_rate", "thrust")
@@ -36,11 +38,13 @@ class Replay:
     start: float
     logged: Array  # (n, 4), in the order of `CHANNELS`
     replayed: Array
+    in_follows: Array | float = 0.0  # the largest differences in the follow steps before each
 
     @property
     def differences(self) -> Array:
         """A command that is not finite differs from any other by a large number."""
-        return np.nan_to_num(np.abs(self.replayed - self.logged), nan=1e9, posinf=1e9)
+        largest = np.maximum(np.abs(self.replayed - self.logged), self.in_follows)
+        return np.nan_to_num(largest, nan=1e9, posinf=1e9)
 
     @property
     def first_difference(self) -> Difference | None:
@@ -81,12 +85,19 @@ def replay_log(log: FlightLog, variation: Variation) -> Replay:
         )
     flight, steps = FaultInjectedFlight(variation.applied_to(log.setup)), []
     for step in flown:
+        follows = tuple(FollowStep(each.input, flight.step(each.input)) for each in step.follows)
         began = time.perf_counter()
         output = flight.step(step.input)
-        steps.append(structs.replace(step, output=output, step_seconds=time.perf_counter() - began))
+        seconds = time.perf_counter() - began
+        steps.append(structs.replace(step, output=output, step_seconds=seconds, follows=follows))
     table = FlightData.of_steps(steps, track, variation.config)
-    return Replay(steps, table, flown[0].input.t, _commands(flown), _commands(steps))
+    in_follows = [
+        abs(_commands(old.follows) - _commands(new.follows)).max(axis=0, initial=0.0)
+        for old, new in zip(flown, steps, strict=True)
+    ]
+    start = flown[0].input.t
+    return Replay(steps, table, start, _commands(flown), _commands(steps), np.array(in_follows))
 
 
-def _commands(steps: list[Step]) -> Array:
-    return np.array([[getattr(step.output.command, name) for name in CHANNELS] for step in steps])
+def _commands(steps: Sequence[Step | FollowStep]) -> Array:
+    return np.reshape([structs.astuple(step.output.command) for step in steps], (-1, len(CHANNELS)))

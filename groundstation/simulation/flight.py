@@ -1,7 +1,7 @@
 """One simulated flight: the onboard step function in a loop with a world."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +16,11 @@ from groundstation.simulation.plant import MakePlant
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.world import External, World
 from onboard.control.mpc import MakeMpc, Mpc
+from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
 from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
-from onboard.records import Event, Outcome, Rehearsal, Request, StepInput, StepOutput
+from onboard.records import Event, FollowStep, Outcome, Rehearsal, Request, StepInput, StepOutput
 
 LONGEST_STALL = 30.0  # by then the guard has landed, and nothing more can happen
 LONGEST_FALL = 10.0
@@ -38,6 +39,11 @@ class SimResult:
     firmware_locked: bool = False
     log_loss: str | None = None
     steps: list[Step] = field(default_factory=list)
+
+    @property
+    def every_step(self) -> list[FollowStep | Step]:
+        """With the follow steps, which `inputs` and `outputs` leave out."""
+        return [each for step in self.steps for each in step.in_order]
 
     @cached_property
     def inputs(self) -> list[StepInput]:
@@ -65,7 +71,7 @@ class SimResult:
         return self.data.events
 
     def track(self, name: str = "simulation") -> Track:
-        return track_of_steps(self.inputs, self.outputs, self.setup.config, name)
+        return track_of_steps(self.steps, self.setup.config, name)
 
 
 def simulate(
@@ -85,8 +91,11 @@ def simulate(
     link, result = SimulatedLink(world, setup), SimResult(setup, world)
     flight = FaultInjectedFlight(setup, make_mpc)
     period = 1 / setup.config.mpc.rate_hz
+    count = setup.config.mpc.commands_per_plan
+    hold = period / count if count > 1 else 0.0
     writer = None if log is None else FlightLogWriter(log, setup, "simulation")
     tick = 0
+    follows: tuple[FollowStep, ...] = ()
     try:
         while True:
             planned = tick + 1
@@ -94,7 +103,9 @@ def simulate(
             if world.faults.active("stall"):
                 result.cause = Event(world.time, "stall", "the control loop stalled for good")
                 break
-            step_input = _gather(world, link, first=not result.steps, late=tick > planned)
+            step_input = _gather(
+                world, link, first=not result.steps, late=tick > planned, hold=hold
+            )
             started = time.perf_counter()
             output = flight.step(step_input)
             step_seconds = time.perf_counter() - started
@@ -102,14 +113,20 @@ def simulate(
             if output.mission_time is not None:
                 world.start_clock(output.mission_time)
             truth = Truth(*world.truth[:3])
-            result.steps.append(Step(len(result.steps), step_input, output, step_seconds, truth))
+            step = Step(len(result.steps), step_input, output, step_seconds, truth, follows)
+            result.steps.append(step)
             if writer:
-                writer.write_step(step_input, output, step_seconds, truth)
+                for each in step.in_order:
+                    writer.write_step(each.input, each.output, step_seconds, truth)
             if on_step:
                 on_step(output, step_input, step_seconds)
             if output.outcome:
                 result.outcome, result.cause = output.outcome, flight.cause
                 break
+            times = [tick * period + hold * index for index in range(1, count)]
+            follows = tuple(
+                _follow(flight, world, link, times if output.can_be_followed else [], hold)
+            )
     finally:
         result.log_loss = writer.close() if writer else None
     ended = world.time
@@ -117,6 +134,20 @@ def simulate(
         link.advance(world.time + period)
     result.firmware_locked = link.firmware.state == "locked"
     return result
+
+
+def _follow(
+    flight: Flight, world: World, link: SimulatedLink, times: list[float], hold: float
+) -> Iterator[FollowStep]:
+    """A loop that is behind drops its follow steps first."""
+    for t in times:
+        link.advance(t)
+        if world.faults.active("stall") or world.faults.active("deadline"):
+            return
+        step = StepInput(world.time, follow=True, hold=hold, poses=link.poses())
+        output = flight.step(step)
+        link.send(output)
+        yield FollowStep(step, output)
 
 
 def _wait_for_step(world: World, link: SimulatedLink, tick: int, period: float) -> int:
@@ -132,12 +163,15 @@ def _wait_for_step(world: World, link: SimulatedLink, tick: int, period: float) 
     return tick
 
 
-def _gather(world: World, link: SimulatedLink, *, first: bool, late: bool) -> StepInput:
+def _gather(
+    world: World, link: SimulatedLink, *, first: bool, late: bool, hold: float
+) -> StepInput:
     active = world.faults.active
-    poses, malformed = link.poses()
+    poses, malformed = link.poses(), link.malformed_poses()
     telemetry = link.telemetry()
     return StepInput(
         t=world.time,
+        hold=hold,
         poses=poses,
         malformed_poses=malformed,
         telemetry=telemetry,

@@ -27,6 +27,7 @@ class SimulatedLink:
         self.guard = Guard(GuardSettings.of(setup.config, setup.vehicle))
         self._body = setup.config.mocap.body
         self._frames: list[PoseFrame | None] = []
+        self._malformed = 0
         self._world = world
         self._applied = MOTORS_OFF
         self._telemetry_due = self._last_telemetry = 0.0
@@ -58,10 +59,16 @@ class SimulatedLink:
             self._transmit(self.guard.update(world.time, list(filter(None, frames)), sample))
             self._apply()
 
-    def poses(self) -> tuple[tuple[PoseFrame, ...], int]:
-        """The frames since the last call, and the count of bad messages."""
+    def poses(self) -> tuple[PoseFrame, ...]:
+        """The frames since the last call."""
         frames, self._frames = self._frames, []
-        return tuple(filter(None, frames)), frames.count(None)
+        self._malformed += frames.count(None)
+        return tuple(filter(None, frames))
+
+    def malformed_poses(self) -> int:
+        """How many messages `poses` has left out since the last call."""
+        count, self._malformed = self._malformed, 0
+        return count
 
     def telemetry(self) -> Telemetry | None:
         """A sample, if one is due and the radio works."""

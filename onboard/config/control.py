@@ -89,11 +89,16 @@ class LimitsConfig(Section, frozen=True):
 class MpcConfig(Section, frozen=True):
     horizon: Annotated[int, Meta(ge=2, le=60)] = 10
     rate_hz: Annotated[float, Meta(ge=5.0, le=100.0)] = 10.0
+    command_rate_hz: Annotated[float, Meta(ge=5.0, le=100.0)] = 50.0
     position_weight: tuple[Positive, Positive, Positive] = (100.0, 100.0, 100.0)
     velocity_weight: tuple[NonNegative, NonNegative, NonNegative] = (10.0, 10.0, 10.0)
     # On tilt x and y (rad) and thrust acceleration (m/s²).
     input_weight: tuple[Positive, Positive, Positive] = (35.0, 35.0, 0.8)
     max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 400
+
+    @property
+    def commands_per_plan(self) -> int:
+        return max(round(self.command_rate_hz / self.rate_hz), 1)
 
 
 class EstimatorConfig(Section, frozen=True):

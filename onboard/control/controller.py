@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from typing import Literal
 
 import numpy as np
@@ -22,7 +21,8 @@ from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator, Pose, ResidualSample
 from onboard.control.limits import TiltRange
 from onboard.control.memory import ResidualMemory
-from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Plan, Reference, Situation
+from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Reference, Situation
+from onboard.control.plan import Plan
 from onboard.control.residual import ResidualModel, residual_model
 from onboard.missions.trajectory import Trajectory
 
@@ -38,7 +38,10 @@ MAX_YAW_RATE = 1.0
 
 
 class Controller:
-    """Call `observe`, then `plan` or a fallback, then `commit`, once a step."""
+    """Call `observe`, then `plan` or a fallback, then `commit`, once a period.
+
+    In between, `estimator.take`, `follow` and `commit` may come any number of times.
+    """
 
     def __init__(
         self,
@@ -108,9 +111,18 @@ class Controller:
         return self.estimator.state(t, self._expected_residual)
 
     def plan(
-        self, t: float, reference: Reference, heading: float, *, near_floor: bool = False
+        self,
+        t: float,
+        reference: Reference,
+        heading: float,
+        *,
+        near_floor: bool = False,
+        hold: float = 0.0,
     ) -> Command | None:
-        """The MPC's command, or None if it failed; `diagnostics.status` then says why."""
+        """The MPC's command, or None if it failed; `diagnostics.status` then says why.
+
+        `hold` is how long the command will stand, if `follow` comes before the next plan.
+        """
         estimator, acts_at = self.estimator, t + self.estimator.vehicle.delay
         position_std, velocity_std = estimator.std(acts_at)
         now = Situation(
@@ -133,27 +145,28 @@ class Controller:
         )
         if plan is None:
             return None
-        return self._along(plan, 0, plan.inputs[0], heading)
+        return self._command(self._along(plan, acts_at, hold), heading)
 
-    def follow_last_plan(self, t: float, heading: float) -> Command | None:
-        """u = ūᵢ − K(x − x̄ᵢ) along the last good plan, or None once that has run out."""
-        acts_at = t + self.estimator.vehicle.delay
-        plan, step = self._mpc.last_plan, self._mpc.steps_since_plan(acts_at)
-        if plan is None or step is None:
+    def follow(self, t: float, heading: float, hold: float = 0.0) -> Command | None:
+        """u = ū(t) − K(x − x̄(t)) along the last good plan, or None once that has run out."""
+        acts_at, plan = t + self.estimator.vehicle.delay, self._mpc.last_plan
+        if plan is None or not plan.covers(acts_at):
             return None
-        error = self.state(acts_at) - plan.states[step]
-        return self._along(plan, step, plan.inputs[step] - self._mpc.tracking.gain @ error, heading)
+        error = self.state(acts_at) - plan.state_at(acts_at)
+        inputs = self._along(plan, acts_at, hold) - self._mpc.tracking.gain @ error
+        return self._command(inputs, heading)
 
     def feedback(self, t: float, reference: Reference, heading: float) -> Command:
         """u = u_ref − K(x − r), against the mean of recent residuals. It needs no QP and no GP."""
         tracking, acts_at = self._mpc.tracking, t + self.estimator.vehicle.delay
         residual = self._memory.expected(blind_for=t - self.estimator.t)
-        self._expected_residual = _vector(residual)
         lead = self._mpc.period / 2 + self.estimator.vehicle.attitude_lag
         rows = reference(np.array([acts_at, acts_at + lead]))
         wanted = tracking.actuators(rows, residual)
         error = self.state(acts_at)
-        self._expect(residual, error[VELOCITY] + rows[0, 6:] * self._mpc.period / 2)
+        self._expect(
+            residual, error[VELOCITY] + rows[0, 6:] * self._mpc.period / 2, self._mpc.period
+        )
         error[MOTION] -= rows[0, :6]
         error[ACTUATORS] -= wanted[0]
         return self._command(wanted[1] - tracking.gain @ tracking.within_reach(error), heading)
@@ -161,6 +174,7 @@ class Controller:
     def commit(self, t: float, command: Command) -> None:
         """Note what was really sent at `t`."""
         self.estimator.commit(t, command)
+        # How long this command will stand is not known yet, so the last one's time stands in.
         if self._commanded_at > -math.inf:
             self._moment.advance(t - self._commanded_at, self._drag)
         self._commanded_at = t
@@ -212,17 +226,19 @@ class Controller:
         most = math.sin(min(self._limits.tilt_rad, self.tilt_ceiling))
         return TiltRange(most, self.estimator.vehicle.attitude_gain * most, self._tilt_offset)
 
-    def _along(self, plan: Plan, step: int, inputs: Array, heading: float) -> Command:
-        velocity = plan.states[step : step + 2, VELOCITY].mean(axis=0)
-        self._expect(plan.residual[step], velocity)
-        return self._command(inputs, heading)
+    def _along(self, plan: Plan, t: float, hold: float) -> Array:
+        inputs, residual, velocity = plan.held_at(t, hold or plan.period)
+        self._expect(residual, velocity, hold or plan.period)
+        return inputs
 
-    def _expect(self, residual: Array, velocity: Array) -> None:
-        """Note what the coming period holds, and what that will add to the commanded tilt."""
-        vehicle, level_velocity = self.estimator.vehicle, complex(*velocity[:2])
+    def _expect(self, residual: Array, velocity: Array, hold: float) -> None:
+        """Note what the next `hold` seconds bring, and what that will add to the tilt."""
+        vehicle, level_velocity = self.estimator.vehicle, complex(velocity[0], velocity[1])
         self._expected_residual = _vector(residual)
-        self._drag = complex(*residual[:2]) - vehicle.drag_horizontal * level_velocity
-        moment = copy(self._moment).advance(self._mpc.period, self._drag)
+        self._drag = (
+            complex(*self._expected_residual[:2]) - vehicle.drag_horizontal * level_velocity
+        )
+        moment = self._moment.mean(hold, self._drag)
         self._tilt_offset = vehicle.drag_tilt_gain * moment + self.estimator.drift(level_velocity)
 
     def _command(self, inputs: Array, heading: float) -> Command:

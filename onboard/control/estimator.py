@@ -68,7 +68,7 @@ class Estimator:
         self._kick = 0j  # the last correction of v, as an acceleration: d plus this has no lag
         self._span_start: tuple[float, tuple[float, ...]] | None = None
         self._gained_xy, self._gained_z = 0j, 0.0  # ∫ residual dt since the span's start
-        self.t = -math.inf  # of the last pose
+        self.t = self._observed_t = -math.inf  # of the last pose
         self.heading = self._misalignment = 0.0
 
     @property
@@ -145,6 +145,12 @@ class Estimator:
         """Filter `poses`. Returns a sample if they end an unbroken span in the air."""
         if grounded != self._model.grounded:
             self._switch_ground(grounded)
+        self.take(poses)
+        fresh, self._observed_t = self.t > self._observed_t, self.t
+        return self._end_span() if fresh and not grounded else None
+
+    def take(self, poses: Sequence[Pose]) -> None:
+        """Filter `poses`, within a span."""
         for pose in poses:
             if self.t == -math.inf:
                 self._start(pose)
@@ -152,7 +158,6 @@ class Estimator:
                 self._advance(pose.t)
                 self._correct(pose)
         self._model.commands.drop_before(self._state.t)
-        return self._end_span() if poses and not grounded else None
 
     def coast(self, t: float, residual: Sequence[float]) -> None:
         """Without poses, move on toward `t` under `residual`, so that `state` stays cheap."""

@@ -24,6 +24,7 @@ from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
 from onboard.control.keep_out import KeepOut, Planes
 from onboard.control.limits import Limits, TiltRange
+from onboard.control.plan import Plan
 from onboard.control.qp import QpSolver, QuadraticProgram
 from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT, STAGE, STATE, Responses
@@ -48,22 +49,6 @@ class Situation(NamedTuple):
     thrust_range: tuple[float, float]  # m/s²
     tilt_range: TiltRange
     near_floor: bool = False
-
-
-class Plan(NamedTuple):
-    t: float
-    stages: Array  # (H + 1, 15)
-    covariances: Array  # (H + 1, 11, 11)
-    residual: Array  # (H, 3)
-    cost: float  # the expected cost (26)
-
-    @property
-    def states(self) -> Array:
-        return self.stages[:, STATE]
-
-    @property
-    def inputs(self) -> Array:
-        return self.stages[:-1, INPUT]
 
 
 class Result(NamedTuple):
@@ -147,10 +132,10 @@ class Mpc:
         if stages is None:
             return Result(status, iterations)
         cost += self.tracking.cost_of_covariance(covariances)
-        self.last_plan = Plan(now.t, stages, covariances, moments.mean, cost)
+        self.last_plan = Plan(now.t, self.period, stages, covariances, moments.mean, cost)
         return Result(status, iterations, self.last_plan)
 
-    def steps_since_plan(self, t: float) -> int | None:
+    def _steps_since_plan(self, t: float) -> int | None:
         """Which step of the last plan begins at `t`, if the plan reaches that far."""
         if self.last_plan is None:
             return None
@@ -169,7 +154,7 @@ class Mpc:
 
     def _linearisation_points(self, now: Situation, rows: Array) -> tuple[Array, Array]:
         """Mid-step states, and covariances at the steps' starts, from the shifted last plan."""
-        plan, shift, horizon = self.last_plan, self.steps_since_plan(now.t), self._horizon
+        plan, shift, horizon = self.last_plan, self._steps_since_plan(now.t), self._horizon
         if plan is None or shift is None:
             middle = np.zeros((horizon, STATES))
             middle[:, MOTION] = rows[1::2, MOTION] + (now.state[MOTION] - rows[0, MOTION])

@@ -72,6 +72,7 @@ class AirbornePhase:
         self._ramp = ground.ThrustRamp(setup.vehicle, config.vehicle.airframe)
         self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
+        self._rejection = ""  # in the follow steps since the last plan
         self._command = MOTORS_OFF
         self._down_by = math.inf
 
@@ -114,9 +115,20 @@ class AirbornePhase:
             outcome=supervisor.outcome,
         )
 
+    def follow(self, step: StepInput) -> StepOutput:
+        """Between plans nothing is learned or decided. Without a plan, the last command stands."""
+        poses, times = self._screen.sift(step.poses, self._motion)
+        self._rejection = self._screen.rejection or self._rejection
+        self._controller.estimator.take(poses)
+        if command := self._pilot.follow(step):
+            self._controller.commit(step.t, command)
+            self._command = command
+        return StepOutput(step.t, PHASES[self._supervisor.state], self._command, pose_times=times)
+
     def _sense(self, step: StepInput, state: State, findings: Findings) -> tuple[float | None, ...]:
         screen, controller = self._screen, self._controller
         poses, times = screen.sift(step.poses, self._motion)
+        screen.rejection, self._rejection = screen.rejection or self._rejection, ""
         if self._clock.resets > self._clock_resets:
             self._clock_resets = self._clock.resets
             findings[Condition.POSE_CLOCK_RESET] = "the publisher restarted, or its clock stepped"

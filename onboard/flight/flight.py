@@ -61,6 +61,12 @@ class Flight:
         supervisor = self._supervisor
         if supervisor.state is State.OFF:
             return StepOutput(step.t, "done", MOTORS_OFF, outcome=supervisor.outcome)
+        if step.follow:
+            return (
+                self._airborne.follow(step)
+                if self._airborne
+                else StepOutput(step.t, "preflight", MOTORS_OFF)
+            )
         findings: Findings = {}
         if step.request is not None:
             condition, cause = REQUESTS[step.request]

@@ -33,7 +33,7 @@ class Pilot:
             # Skipping the QP lets the loop catch up.
             findings[Condition.MISSED_DEADLINE] = "the last step overran its period"
         else:
-            command = controller.plan(t, route, self.heading, near_floor=near_floor)
+            command = controller.plan(t, route, self.heading, near_floor=near_floor, hold=step.hold)
             if command is None or not _is_finite(command):
                 command = None
                 self._report_failure(findings)
@@ -41,14 +41,20 @@ class Pilot:
         if command is not None:
             self._planned_at = t
             return command
-        if t - self._planned_at < LAST_PLAN_TIME:
-            command = controller.follow_last_plan(t, self.heading)
-        if command is not None and _is_finite(command):
+        if command := self.follow(step):
             return command
         controller.reset_short_term()
         return self.fixed_law(t, route)
 
+    def follow(self, step: StepInput) -> Command | None:
+        """Along the last plan, if that is young and still leads the right way."""
+        if step.t - self._planned_at >= LAST_PLAN_TIME:
+            return None
+        command = self._controller.follow(step.t, self.heading, step.hold)
+        return command if command and _is_finite(command) else None
+
     def fixed_law(self, t: float, route: Route) -> Command:
+        self.forget_plan()
         command = self._controller.feedback(t, route, self.heading)
         if not _is_finite(command):
             raise FloatingPointError("the state estimate is not finite")  # the guard takes over

@@ -44,6 +44,7 @@ class UserLoop:
         self._config, self._model, self._kind = config, model, controller_of(kind, "kind")
         self._vehicle = nominal_vehicle(model, config.vehicle.airframe)
         self._period = 1 / config.mpc.rate_hz
+        self._follow_period = self._period / config.mpc.commands_per_plan
         self._origin = self._called = -math.inf  # on the user's clock; ours starts at `_origin`
         self._mission: tuple[Mission, Trajectory, float] | None = None  # and when it began
         self._slow_steps = 0
@@ -87,8 +88,11 @@ class UserLoop:
         self._origin, self._called = origin, now
         if wanted_heading is not None:
             self._heading = wanted_heading
+        hold = min(max(now - origin - self._commanded, self._follow_period), self._period)
         if now - origin + TIME_SLACK >= self._due:
-            self._plan(now - origin, rows)
+            self._plan(now - origin, rows, hold)
+        elif now - origin + TIME_SLACK >= self._commanded + self._follow_period:
+            self._follow(now - origin, hold)
         return self._command
 
     def _reference(self, given: object, now: float, origin: float) -> Reference:
@@ -110,8 +114,7 @@ class UserLoop:
         """As if it had hovered until now. On the floor, the thrust rises until it lifts."""
         path = self._mission[1] if self._mission and on_mission else self._room(pose)
         self._controller = Controller(self._config, self._vehicle, self._model, self._kind, path)
-        self._command = Command(thrust=self._vehicle.hover_thrust)
-        self._controller.commit(pose.t - 1.0, self._command)
+        self._commit(pose.t - 1.0, Command(thrust=self._vehicle.hover_thrust))
         self._heading = tilt_and_heading(pose.quaternion)[2]
         self._pose, self._poses, self._due = pose, [pose], 0.0
 
@@ -143,7 +146,7 @@ class UserLoop:
         turns /= np.linalg.norm(turns, axis=1, keepdims=True)
         return [_pose_of(*row) for row in zip(times.tolist(), path, turns, strict=True)][1:-1]
 
-    def _plan(self, t: float, reference: Reference) -> None:
+    def _plan(self, t: float, reference: Reference, hold: float) -> None:
         controller, arena = self._controller, self._config.arena
         goal = reference(np.array([t]))[0, :3]
         if (goal < arena.min).any() or (goal > arena.max).any():
@@ -153,13 +156,25 @@ class UserLoop:
         )
         self._poses = []
         near_floor = min(goal[2], self._pose.position[2]) < arena.min[2] + NEAR_FLOOR
-        command = controller.plan(t, reference, self._heading, near_floor=bool(near_floor))
+        command = controller.plan(
+            t, reference, self._heading, near_floor=bool(near_floor), hold=hold
+        )
         if command is None or not math.isfinite(sum(astuple(command))):
             command = controller.feedback(t, reference, self._heading)
-        controller.commit(t, command)
-        self._command = command
+        self._commit(t, command)
         # Lost time is not made up by plans in quick succession.
         self._due = max(self._due + self._period, t + self._period / 2)
+
+    def _follow(self, t: float, hold: float) -> None:
+        controller = self._controller
+        controller.estimator.take(self._poses)
+        self._poses = []
+        if controller.diagnostics.status == "solved":
+            self._commit(t, controller.follow(t, self._heading, hold) or self._command)
+
+    def _commit(self, t: float, command: Command) -> None:
+        self._controller.commit(t, command)
+        self._command, self._commanded = command, t
 
     def _watch_rate(self, interval: float) -> None:
         self._slow_steps = self._slow_steps + 1 if interval > 1.5 * self._period else 0

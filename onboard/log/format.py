@@ -5,9 +5,9 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from models.arrays import Quaternion, Vector3
-from onboard.records import StepInput, StepOutput
+from onboard.records import FollowStep, StepInput, StepOutput
 
-VERSION = 1
+VERSION = 2
 CUSTOM_CONTROLLER = "custom"  # a residual model of the user's own, which no log can hold
 MODEL_ATTACHMENT = "model.msgpack"
 
@@ -47,6 +47,11 @@ class Step(Struct, frozen=True, omit_defaults=True):
     output: StepOutput
     step_seconds: float
     truth: Truth | None = None
+    follows: tuple[FollowStep, ...] = ()  # those since the step before, which came first
+
+    @property
+    def in_order(self) -> "tuple[FollowStep | Step, ...]":
+        return (*self.follows, self)
 
 
 class ImportedPose(Struct, frozen=True, omit_defaults=True, gc=False):

@@ -30,8 +30,9 @@ from onboard.log.format import (
     Step,
 )
 from onboard.missions.spec import Mission
+from onboard.records import StepInput, StepOutput
 
-MAX_LOG_BYTES = 1_000_000_000
+MAX_LOG_BYTES = 1_500_000_000
 MAX_DURATION_S = 86_400.0
 
 
@@ -168,7 +169,7 @@ def _header(payload: memoryview, path: Path) -> Header:
 def _check(log: FlightLog) -> None:
     """Refuse what later code could not make sense of, and note lost steps."""
     series: dict[str, list[float]] = {
-        "step times": [step.input.t for step in log.steps],
+        "step times": [each.input.t for step in log.steps for each in step.in_order],
         "step numbers": [step.index for step in log.steps],
         "pose times": [pose.t for pose in log.poses],
         "command times": [command.t for command in log.commands],
@@ -179,14 +180,15 @@ def _check(log: FlightLog) -> None:
         if values and "times" in name and not values[-1] - values[0] <= MAX_DURATION_S:
             raise _damaged(log.path, f"its {name} span more than a day")
     for step in log.steps:
-        if step.output.t != step.input.t or len(step.output.pose_times) not in (
-            0,
-            len(step.input.poses),
-        ):
+        if not all(_fits(each.input, each.output) for each in step.in_order):
             raise _damaged(log.path, f"the output of step {step.index} does not fit its input")
     lost = log.steps[-1].index + 1 - len(log.steps) if log.steps else 0
     if lost:
         log.warnings.append(f"{lost} steps were lost to a full or slow disk")
+
+
+def _fits(step: StepInput, output: StepOutput) -> bool:
+    return output.t == step.t and len(output.pose_times) in (0, len(step.poses))
 
 
 def _damaged(path: Path, reason: str) -> InputError:

@@ -18,7 +18,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import CUSTOM_CONTROLLER, Step, Truth
 from onboard.missions.spec import portable_keys
-from onboard.records import StepInput, StepOutput
+from onboard.records import FollowStep, StepInput, StepOutput
 
 QUEUE_STEPS = 1200  # two minutes at 10 Hz, in under 10 MB
 RETRY_S = 0.2
@@ -58,6 +58,7 @@ class FlightLogWriter:
         self._encoder = LogEncoder(header, encode_model(setup.model) if setup.model else None)
         self._file = _Appender(path)
         self._queue: deque[Step] = deque()
+        self._follows: tuple[FollowStep, ...] = ()
         self._offered = self._encoded = self._written = 0
         self._finished = False
         self._wake = threading.Event()
@@ -75,9 +76,16 @@ class FlightLogWriter:
         step_seconds: float,
         truth: PlantState | None = None,
     ) -> None:
+        """A follow step waits for the next planning step, and goes in one message with it."""
+        if step_input.follow:
+            self._follows += (FollowStep(step_input, output),)
+            return
+        follows, self._follows = self._follows, ()
         if len(self._queue) < QUEUE_STEPS:
             state = Truth(truth.position, truth.velocity, truth.quaternion) if truth else None
-            self._queue.append(Step(self._offered, step_input, output, step_seconds, state))
+            self._queue.append(
+                Step(self._offered, step_input, output, step_seconds, state, follows)
+            )
         self._offered += 1
         if self._thread is None:
             self._drain()

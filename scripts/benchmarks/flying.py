@@ -138,7 +138,7 @@ def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
             link.advance(world.time + 1 / setup.config.mpc.rate_hz)
             step = StepInput(
                 world.time,
-                poses=link.poses()[0],
+                poses=link.poses(),
                 telemetry=link.telemetry(),
                 vehicle=vehicle,
             )

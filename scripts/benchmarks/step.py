@@ -110,5 +110,5 @@ def peer_problem(
 def _flight_step(setup: FlightSetup) -> float:
     """The median time of the whole flight code over a mission, run again on its inputs."""
     flight = Flight(setup)
-    results = [timed(partial(flight.step, each)) for each in fly_in_fans(setup).inputs]
-    return float(np.median([seconds for seconds, output in results if output.phase == "mission"]))
+    results = [timed(partial(flight.step, each.input)) for each in fly_in_fans(setup).every_step]
+    return float(np.median([seconds for seconds, output in results if output.mission_time]))

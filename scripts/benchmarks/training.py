@@ -129,7 +129,7 @@ def _write_log(flight: SimResult, path: Path) -> Path:
         setup.config, replace(setup.mission, name=path.stem), None, setup.controller
     )
     writer = FlightLogWriter(path, named, "simulation")
-    for step_input, output in zip(flight.inputs, flight.outputs, strict=True):
+    for step_input, output in ((step.input, step.output) for step in flight.every_step):
         writer.write_step(step_input, output, 0.0)
     writer.close()
     return path

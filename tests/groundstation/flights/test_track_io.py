@@ -24,7 +24,7 @@ def test_a_log_gives_the_simulators_track_at_the_true_times():
     track = load_track(path)
     assert_same(track, result.track())
     truth = np.array(result.data.position)
-    measured = interpolate(track.command_t, track.t, track.position)
+    measured = interpolate(result.data.t, track.t, track.position)
     assert np.abs(measured - truth)[mission_steps(result)].max() < 0.003
 
 

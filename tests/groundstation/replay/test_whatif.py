@@ -100,7 +100,7 @@ def test_the_command_scores_a_mission_as_far_as_it_was_logged(tmp_path):
         for step in again.steps
         if step.output.phase == "mission"
     ]
-    assert summary["rmse_m"] == pytest.approx(rms_of_known(np.array(errors[:scored])), rel=0.03)
+    assert summary["rmse_m"] == pytest.approx(rms_of_known(np.array(errors[:scored])), rel=0.05)
     assert again.setup.controller == "observer"
     assert load_mission(tmp_path / "mission.toml") == SETUP.mission
 

@@ -97,8 +97,8 @@ def test_the_filters_drift_is_measured_from_a_log_and_in_flight(gain):
     plant = PlantSettings(filter_gain=gain, tilt_filter="complementary" if gain else "kalman")
     flight = Flight(FlightSetup(Config(), FigureEight(laps=1)))
     result = simulate(FlightSetup(Config(), FigureEight(laps=1)), Scenario(plant=plant), 1000)
-    for step in result.inputs:
-        flight.step(step)
+    for step in result.every_step:
+        flight.step(step.input)
     assert drift_gain(result.track()) == pytest.approx(gain, abs=0.06)
     assert flight._controller.estimator.drift_gain == pytest.approx(gain, abs=0.08)
 

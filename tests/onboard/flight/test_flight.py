@@ -59,13 +59,13 @@ def test_only_time_clear_of_the_floor_is_marked_clean(windy):
 
 def test_equal_inputs_give_equal_outputs(windy):
     flight = Flight(windy.setup)
-    assert [flight.step(step) for step in windy.inputs] == windy.outputs
+    assert all(flight.step(step.input) == step.output for step in windy.every_step)
 
 
 def test_a_finished_flight_stays_off(windy):
     flight = Flight(windy.setup)
-    for step in windy.inputs:
-        flight.step(step)
+    for step in windy.every_step:
+        flight.step(step.input)
     for step in windy.inputs:
         output = flight.step(replace(step, t=step.t + 100))
         assert (output.command.thrust, output.outcome) == (0, "completed")

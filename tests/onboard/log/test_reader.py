@@ -114,8 +114,8 @@ def test_a_changed_digit_in_a_closed_log_is_refused(data):
 
 
 def test_a_newer_version_is_refused_by_name(data):
-    with pytest.raises(InputError, match=r"flight\.mcap.*version 2.*upgrade"):
-        decode_log(data.replace(b'{"version":1,"source"', b'{"version":2,"origin"'), NAME)
+    with pytest.raises(InputError, match=r"flight\.mcap.*version 3.*upgrade"):
+        decode_log(data.replace(b'{"version":2,"source"', b'{"version":3,"origin"'), NAME)
 
 
 @pytest.mark.parametrize("chunked", [True, False])

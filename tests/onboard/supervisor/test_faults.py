@@ -160,14 +160,17 @@ def test_a_failing_controller_falls_back_in_stages(monkeypatch, kind, name):
         real = getattr(Controller, method)
         monkeypatch.setattr(Controller, method, lambda *args: calls.append(method) or real(*args))
 
-    for method in ("follow_last_plan", "feedback", "reset_short_term"):
+    for method in ("follow", "feedback", "reset_short_term"):
         spy_on(method)
     result = fly_with_faults(Fault(kind, at=1.5, duration=0.8))
     assert_landed(result, "completed")
     assert event_names(result) == [name]
     assert worst_error(result) < 0.08
     laws = [law for law, _ in itertools.groupby(c for c in calls if c != "reset_short_term")]
-    assert laws == ["follow_last_plan", "feedback"]
+    assert laws == ["follow", "feedback", "follow"]
+    # Until the first fallback on the fixed law, the last plan is followed for three periods more.
+    failed = [step for step in result.steps if step.input.rehearsal or step.input.missed_deadline]
+    assert 0 < calls.count("feedback") < len(failed)
     assert "reset_short_term" in calls
     assert result.outputs[mission_steps(result)[-1]].diagnostics.status == "solved"
 
@@ -282,8 +285,9 @@ frames = st.builds(
 )
 def test_no_well_formed_pose_makes_the_step_raise_or_misbehave(sound, first, garbage, mixed):
     flight = Flight(sound.setup)
-    for step in sound.inputs[:first]:
-        flight.step(step)
+    for step in sound.steps[:first]:
+        for each in step.in_order:
+            flight.step(each.input)
     for step, wild in zip(sound.inputs[first:], garbage, strict=False):
         poses = step.poses * mixed + tuple(replace(frame, received=step.t) for frame in wild)
         assert in_range(flight.step(replace(step, poses=poses)).command)
