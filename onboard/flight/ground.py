@@ -17,6 +17,7 @@ FIT_STEP = 0.01
 STALL_DISTANCE = 0.01
 KNOWN_FLOOR = 0.025  # this near the height of take-off, a short stall is the floor
 STALL_ON_KNOWN_FLOOR, STALL_ELSEWHERE = 0.09, 0.5
+UNLOADED_TIME = 0.35  # for less thrust to show: a hover that is about to sink has stalled too
 
 
 class ThrustRamp:
@@ -83,12 +84,13 @@ class TouchdownDetector:
 
     def __init__(self, takeoff_height: float) -> None:
         self._takeoff_height = takeoff_height
-        self._height = self._since = math.inf
+        self._height = self._since = self._unloaded_since = math.inf
 
     def is_down(self, t: float, height: float, unloaded: bool) -> bool:
         """`t` and `height` are the last accepted pose's."""
+        self._unloaded_since = min(self._unloaded_since, t) if unloaded else math.inf
         if abs(height - self._height) > STALL_DISTANCE:
             self._height, self._since = height, t
         if abs(height - self._takeoff_height) < KNOWN_FLOOR:
             return t - self._since >= STALL_ON_KNOWN_FLOOR
-        return unloaded and t - self._since >= STALL_ELSEWHERE
+        return t - self._unloaded_since >= UNLOADED_TIME and t - self._since >= STALL_ELSEWHERE

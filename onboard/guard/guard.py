@@ -15,6 +15,7 @@ from onboard.supervisor.pose_screen import TUMBLE, uprightness
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
 LATE_PERIODS, LEAST_LATE = 1.5, 0.1  # it waits no longer if it could not then stop in time
+REACTION_TIME = 0.25  # for which a command goes on acting after the next is sent
 PERIOD = 0.025  # of the guard's own commands
 ABSURD_ANGLE, ABSURD_YAW_RATE = math.radians(45), math.tau
 RESTING_POSES_WITHIN = 1.0
@@ -91,7 +92,7 @@ class Guard:
             return
         self.takeover = Takeover(reason, cause, self._command)
         if self._tracker and self._command.thrust > 0:
-            self._landing = Landing(now, self._settings, self._tracker)
+            self._landing = Landing(now, self._settings, self._tracker, self._command)
         else:
             self.stop()
 
@@ -111,8 +112,8 @@ class Guard:
         late = waited >= max(LATE_PERIODS * settings.control_period, LEAST_LATE)
         if not late or now - tracker.screen.t > COAST_AFTER:
             return False
-        when_stale = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER))
-        return not could_stop_inside(when_stale, tracker.floor, settings)
+        held = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER + REACTION_TIME))
+        return not could_stop_inside(held, tracker.floor, settings)
 
     def _start_tracking(self, now: float) -> None:
         rest = self._rest

@@ -5,7 +5,7 @@ import math
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
-from models.attitude import roll_pitch_of
+from models.attitude import roll_pitch_of, tilt_of
 from models.vehicle import GRAVITY
 from onboard.flight.ground import TouchdownDetector
 from onboard.guard.messages import GuardSettings
@@ -19,6 +19,7 @@ RETURN_GAIN, RETURN_SPEED = 2.0, 1.0  # 1/s and m/s, toward that margin
 SINK, FINAL_SINK, SINK_PER_HEIGHT = 0.6, 0.3, 1.0  # m/s, m/s and 1/s
 # Until it is this slow and this near the margin, it waits at a height, but not for ever.
 SETTLED_SPEED, SETTLED_DISTANCE, WAITING_HEIGHT, LONGEST_WAIT = 0.35, 0.25, 0.3, 4.0
+BRAKING_SINK = 0.3
 SKIMMING = 0.05  # too low to wait
 BLIND_SINK = 0.85
 # If it is still up when the model has it on the floor, it needs less thrust.
@@ -26,8 +27,9 @@ BLIND_ACCELERATION, BLIND_DEPTH = 0.8, 2.0
 
 VELOCITY_GAINS = (5.0, 5.0, 3.0)  # 1/s
 MAX_TILT, MAX_COMMANDED_TILT = math.sin(math.radians(35)), math.sin(math.radians(40))
-BRAKING, REACTION_TIME = 3.0, 0.3  # what that comes to, in m/s² and s
-LIFT_RANGE = (0.7, 1.25)  # of what hovering takes
+BRAKING = 2.5  # m/s², which that is sure to give
+TILT_RATE = 7.0  # 1/s; a step would saturate the motors of a weak vehicle, which then sinks
+LIFT_RANGE = (0.8, 1.25)  # of what hovering takes
 CONTACT, CONTACT_LIFT = 0.02, 0.9  # so that ground effect does not lift it off again
 UNLOADED = 0.75
 LEAST_THRUST = 0.05  # none would mean that it is down
@@ -55,15 +57,15 @@ def way_down(
         sink = min(max(SINK_PER_HEIGHT * height, FINAL_SINK), SINK)
         settled = math.hypot(vx, vy) < SETTLED_SPEED and abs(inward) < SETTLED_DISTANCE
         if may_wait and not settled and height > SKIMMING:
-            sink = min(sink, RETURN_GAIN * (height - WAITING_HEIGHT))
+            sink = min(BRAKING_SINK, RETURN_GAIN * (height - WAITING_HEIGHT))
     if may_wait:
         sink = min(sink, RETURN_GAIN * (z - passing))
     return level.real, level.imag, -sink
 
 
 def could_stop_inside(motion: Motion, floor: float, settings: GuardSettings) -> bool:
-    """Whether p + v·(reaction time + |v| / 2a) is in free space. A gentle descent may end."""
-    time = REACTION_TIME + math.hypot(*motion.velocity) / (2 * BRAKING)
+    """Whether p + v·|v| / 2a is in free space. A gentle descent may end."""
+    time = math.hypot(*motion.velocity) / (2 * BRAKING)
     x, y, z = (p + time * v for p, v in zip(motion.position, motion.velocity, strict=True))
     low, high = settings.arena_min, settings.arena_max
     if settings.prisms and free_share(_obstacles(settings), motion.position, (x, y, z)) < 1:
@@ -84,8 +86,14 @@ def _inward(position: float, low: float, high: float) -> float:
 class Landing:
     """push = gain·(wanted velocity − v) + drag·v − wind, for when the command will act."""
 
-    def __init__(self, now: float, settings: GuardSettings, tracker: Tracker) -> None:
+    def __init__(
+        self, now: float, settings: GuardSettings, tracker: Tracker, last: Command
+    ) -> None:
         self._settings, self._tracker, self._started = settings, tracker, now
+        self._tilt, self._tilted_at = (
+            complex(*tilt_of(last.roll, last.pitch, tracker.heading)),
+            now - 0.05,
+        )
         self._touchdown = TouchdownDetector(tracker.floor)
         vertical = tracker.predict(now)[2]
         self._weight = GRAVITY - vertical.wind  # the lift that hovering takes
@@ -117,9 +125,16 @@ class Landing:
             down = stalled and elapsed > SINKING_AFTER
         if down or now > self._down_by or not (lift > 0 and math.isfinite(x + y + z)):
             return MOTORS_OFF
-        tilt = complex(x, y) / (GRAVITY * vehicle.attitude_gain)
-        tilt /= max(1.0, abs(tilt) / min(MAX_TILT / vehicle.attitude_gain, MAX_COMMANDED_TILT))
-        upright = math.sqrt(1 - abs(vehicle.attitude_gain * tilt) ** 2)
+        tilt = self._limited(now, complex(x, y) / (GRAVITY * vehicle.attitude_gain))
+        upright = math.sqrt(1 - min(abs(vehicle.attitude_gain * tilt), MAX_TILT) ** 2)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, tracker.heading)
         thrust = vehicle.proportional_for(lift / upright) / vehicle.thrust_scale
         return Command(roll, pitch, 0.0, min(max(thrust, LEAST_THRUST), MAX_THRUST))
+
+    def _limited(self, now: float, tilt: complex) -> complex:
+        most = min(MAX_TILT / self._settings.vehicle.attitude_gain, MAX_COMMANDED_TILT)
+        tilt /= max(1.0, abs(tilt) / most)
+        change, reach = tilt - self._tilt, TILT_RATE * (now - self._tilted_at)
+        self._tilt += change if abs(change) <= reach else change * reach / abs(change)
+        self._tilted_at = now
+        return self._tilt

@@ -15,6 +15,7 @@ from groundstation.simulation.scenario import Fault, PlantSettings, Start, WindS
 from models.vehicle import CRAZYFLIES
 from onboard.config import Config
 from onboard.config.control import VehicleConfig
+from onboard.flight.ground import TouchdownDetector
 from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardSettings, Order
 from onboard.missions.spec import FigureEight, Hover
@@ -80,7 +81,7 @@ def test_it_takes_over_before_the_firmware_would_level_out():
     assert guard.over
 
 
-@pytest.mark.parametrize(("distance", "waits"), [(2.5, True), (1.2, False)])
+@pytest.mark.parametrize(("distance", "waits"), [(3.5, True), (1.2, False)])
 def test_it_does_not_wait_for_a_late_command_if_a_wall_is_near(distance, waits):
     """The vehicle gathers 2 m/s toward a wall, which is `distance` away at the last command."""
     guard = Guard(replace(SETTINGS, arena_max=(2.0 + distance, 2.0, 2.0)))
@@ -91,6 +92,12 @@ def test_it_does_not_wait_for_a_late_command_if_a_wall_is_near(distance, waits):
         if 40 < index <= 300 and index % 10 == 0:
             guard.obey(t, Order(HOVERING))
     assert (guard.takeover is None) == waits
+
+
+def test_a_hover_that_begins_to_sink_is_no_touchdown_but_a_table_is():
+    detector = TouchdownDetector(takeoff_height=0.0)
+    verdicts = [detector.is_down(tick / 10, 0.7, unloaded=tick >= 10) for tick in range(16)]
+    assert verdicts == [False] * 14 + [True] * 2
 
 
 def test_it_never_starts_motors_and_without_poses_lets_nobody_else():
@@ -129,6 +136,11 @@ def test_it_lands_a_vehicle_that_is_not_the_preset(mass, delay):
 @pytest.mark.parametrize("at", [0.3, 0.7, 1.0, 1.5])
 def test_it_lands_from_the_take_off(at):
     assert stalled(at, clock="takeoff").touchdown_speed < 0.6
+
+
+def test_it_lands_a_vehicle_with_a_steep_thrust_curve_and_slow_motors():
+    plant = PlantSettings(command_delay_s=0.08, thrust_slope=1.6, motor_lag_s=0.12)
+    assert 0 < stalled(3.0, plant=plant).touchdown_speed < 0.8
 
 
 def test_it_backs_off_from_a_wall_that_the_wind_blows_toward():
