@@ -18,6 +18,7 @@ __version__: str
 __all__ = [
     "Command",
     "Config",
+    "Connection",
     "Controller",
     "DualGP",
     "Flight",
@@ -26,6 +27,8 @@ __all__ = [
     "Model",
     "Plant",
     "ResidualModel",
+    "ServiceError",
+    "connect",
     "load_config",
     "load_flight",
     "load_mission",
@@ -38,6 +41,7 @@ if _typing.TYPE_CHECKING:
     from dgpmpc._control import Command, Controller, ResidualModel
     from dgpmpc._flights import Flight, Plant, load_flight, simulate, train
     from dgpmpc._learning import DualGP, Model, load_model
+    from dgpmpc._remote import Connection, ServiceError, connect
     from dgpmpc._settings import Config, InputError, Mission, load_config, load_mission
 else:
     # numpy, scipy and OSQP load when a name is first used, not on `import dgpmpc`.
@@ -45,7 +49,7 @@ else:
         if name == "__version__":
             return _importlib.import_module("importlib.metadata").version("dgpmpc")
         if name in __all__:
-            for module in ("_settings", "_learning", "_control", "_flights"):
+            for module in ("_settings", "_remote", "_learning", "_control", "_flights"):
                 names = vars(_importlib.import_module(f"dgpmpc.{module}"))
                 if name in names["__all__"]:
                     return globals().setdefault(name, names[name])

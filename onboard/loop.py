@@ -8,9 +8,12 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
 from onboard.flight_lock import exclusive_use
+from onboard.goals import Goal
 from onboard.guard.handle import GuardHandle
 from onboard.guard.messages import GuardSettings
 from onboard.guard.requests import Requests
@@ -26,6 +29,7 @@ PRIORITY = 20
 
 # Gets each planning step's output, its input and how long it took, in the loop: so be quick.
 OnStep = Callable[[StepOutput, StepInput, float], None]
+Goals = Callable[[], tuple[Goal, ...]]  # gives those that have come, and never waits
 OnProgress = Callable[[str], None]  # gets a line now and then, while a slow link connects
 
 
@@ -65,12 +69,13 @@ def fly(
     on_step: OnStep | None = None,
     on_progress: OnProgress = lambda _: None,
     holder: str | None = None,
+    goals: Goals = tuple,
 ) -> FlightResult:
     """Connect, check, fly, land and shut down. It raises only before the motors can spin.
 
     `holder` is the name under which it takes the flight lock.
     """
-    return _guarded(Flight(setup), setup, log_path, requests, on_step, on_progress, holder)
+    return _guarded(Flight(setup), setup, log_path, requests, on_step, on_progress, holder, goals)
 
 
 def check(
@@ -82,7 +87,7 @@ def check(
 ) -> FlightResult:
     """The pre-flight checks alone. The vehicle is never armed."""
     flight = Flight(setup, check_only=True, hand_tilt=hand_tilt)
-    return _guarded(flight, setup, None, requests, on_step, on_progress, None)
+    return _guarded(flight, setup, None, requests, on_step, on_progress, None, tuple)
 
 
 def _guarded(
@@ -93,6 +98,7 @@ def _guarded(
     on_step: OnStep | None,
     on_progress: OnProgress,
     holder: str | None,
+    goals: Goals,
 ) -> FlightResult:
     """Only the guard keeps the flight lock, so that a frozen controller does not hold the radio."""
     result, log = FlightResult(), None
@@ -107,7 +113,7 @@ def _guarded(
             Links(setup.config, guard, requests) as links,
         ):
             links.wait_until_up(on_progress)
-            _run(flight, links, log, on_step, result)
+            _run(flight, links, log, on_step, goals, result)
     finally:
         result.log_loss = log.close() if log else None
     return result
@@ -118,10 +124,13 @@ def _run(
     links: Links,
     log: FlightLogWriter | None,
     on_step: OnStep | None,
+    goals: Goals,
     result: FlightResult,
 ) -> None:
     try:
         for step in links.inputs():
+            if not step.follow and (news := goals()):
+                step = replace(step, goals=news)
             output = flight.step(step)
             seconds = links.send(step, output)
             if log:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from firmware_bridge.messages import Command, Failsafe, PoseFrame, Telemetry, VehicleInfo
 from models.arrays import Vector3
 from onboard.control.diagnostics import Diagnostics
+from onboard.goals import Goal
 
 Request = Literal["land", "stop"]
 Rehearsal = Literal["solver", "gp_nan", "gp_absurd"]
@@ -44,6 +45,7 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     link_error: str | None = None  # the link failed or was lost, and why
     name_problem: str | None = None  # why the name in `mocap.endpoint` has no address
     request: Request | None = None
+    goals: tuple[Goal, ...] = ()  # of a live mission
     missed_deadline: bool = False
     takeover: Takeover | None = None
     guard_error: str | None = None  # the guard has died, and how

@@ -1,9 +1,11 @@
-"""A slice of each of the two safety studies."""
+"""A slice of each of the safety studies."""
 
 import math
 
+import pytest
+
 from firmware_bridge.messages import Command
-from scripts import safety_campaign, safety_chance
+from scripts import obstacle_campaign, safety_campaign, safety_chance
 
 
 def test_random_missions_with_faults_end_safely():
@@ -29,3 +31,18 @@ def test_tightening_keeps_its_promise_and_costs_distance():
     assert on.share_beyond <= 0.05
     assert off.share_beyond > 0.1
     assert off.stand_off < on.stand_off < 0.05
+
+
+@pytest.mark.parametrize("seed", range(1000, 1003))
+def test_a_random_room_is_flown_without_contact_or_sticking(seed):
+    for verdict in obstacle_campaign.fly_room(seed):
+        assert (verdict.contacts, verdict.stuck) == (0, "")
+
+
+def test_tightening_keeps_its_promise_at_a_cylinder():
+    off, on = (
+        safety_chance.figures([obstacle_campaign.gaps_when_pressed(gamma, s) for s in (1000, 1001)])
+        for gamma in (safety_chance.TIGHTENING_OFF, 0.95)
+    )
+    assert on.share_beyond <= 0.05 < off.share_beyond
+    assert on.stand_off < 0.05

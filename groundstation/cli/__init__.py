@@ -22,6 +22,7 @@ COMMANDS = {
         "status": "remote:status",
         "watch": "remote:watch",
         "fly": "remote:fly",
+        "goto": "goto:goto",
         "land": "remote:land",
         "stop": "remote:stop",
         "models": "remote:models",

@@ -23,6 +23,13 @@ body = "cf1"  # the rigid body's name; its x axis must point along the vehicle's
 min = [-2.0, -2.0, 0.0]
 max = [2.0, 2.0, 2.0]
 
+# One such table for each fan or tripod; see docs/obstacles.md.
+# [[arena.obstacles]]
+# kind = "cylinder"  # or "box", with min and max
+# center = [-1.5, 1.5]
+# radius = 0.3
+# top = 1.4
+
 [service]
 # For `dgpmpc-onboard serve` and remote control only.
 endpoint = "tcp://127.0.0.1:5560"
@@ -86,6 +93,14 @@ speed = 1.0  # the peak on each leg, in m/s
 hold_s = 0.5
 """
 
+_LIVE = """\
+# Hover, and go where `dgpmpc goto` or a program says. Fly it with `dgpmpc fly`.
+kind = "live"
+height = 1.0
+speed = 1.0  # toward a goal, in m/s
+silence_s = 30.0  # it lands after hovering this long without a goal
+"""
+
 _TRAJECTORY = """\
 # A Crazyswarm polynomial file, moved and slowed down. A table of t,x,y,z serves as well.
 kind = "trajectory"
@@ -117,6 +132,7 @@ TEMPLATES = {
     "missions/figure_eight.toml": _FIGURE_EIGHT,
     "missions/helix.toml": _HELIX,
     "missions/waypoints.toml": _WAYPOINTS,
+    "missions/live.toml": _LIVE,
     "missions/trajectory.toml": _TRAJECTORY,
     "missions/sequence.toml": _SEQUENCE,
     "missions/there_and_back.csv": _THERE_AND_BACK,

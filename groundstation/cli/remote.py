@@ -80,7 +80,7 @@ def fly(
 
     Example: dgpmpc fly --config config.toml --mission missions/circle.toml
     """
-    from groundstation.remote.flying import fly_mission
+    from groundstation.remote.flying import flight_summary, fly_mission
     from groundstation.remote.view import describe_ending
     from onboard.missions.loading import load_mission
 
@@ -93,9 +93,7 @@ def fly(
         say(f"warning: {ending.warning}")
     (stderr if json else stdout).print(describe_ending(ending))
     if json:
-        why = {"cause": ending.cause or None, "cure": ending.cure or None}
-        what = {"rmse_m": ending.rmse_m, "model": record.model, "log": record.log}
-        print_json(plain({"outcome": ending.outcome, **why, **what}))
+        print_json(plain(flight_summary(record, ending)))
     if ending.outcome != "completed":
         raise typer.Exit(EXIT_FAILED)
 

@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import msgspec
 
@@ -30,16 +31,27 @@ def fly_mission(
     client: Client, mission: Mission, controller: ControllerKind, say: Callable[[str], None]
 ) -> tuple[FlightRecord, Ending]:
     """Returns when the flight has ended. Ctrl-C lands, and a second one stops the motors."""
-    ticket = client.call(protocol.GetTicket(), protocol.Token)
-    encoded = msgspec.Raw(msgspec.msgpack.encode(portable_keys(mission)))
+    request = fly_request(client, mission, controller)
     with _counting_interrupts() as interrupts:
         line = _InterruptibleLine(client, interrupts, say)
         try:
-            record = line.ask(protocol.Fly(ticket, mission.name[:200], encoded, controller))
+            record = line.ask(request)
             say(f"{record.mission} with {controller}, model {record.model or 'none'}")
             return _follow(line, record, say)
         except Unreachable as error:
             raise Unreachable(f"{error}. {UNKNOWN}") from error
+
+
+def fly_request(client: Client, mission: Mission, controller: ControllerKind) -> protocol.Fly:
+    ticket = client.call(protocol.GetTicket(), protocol.Token)
+    encoded = msgspec.Raw(msgspec.msgpack.encode(portable_keys(mission)))
+    return protocol.Fly(ticket, mission.name[:200], encoded, controller)
+
+
+def flight_summary(record: FlightRecord, ending: Ending) -> dict[str, Any]:
+    why = {"cause": ending.cause or None, "cure": ending.cure or None}
+    what = {"rmse_m": ending.rmse_m, "model": record.model, "log": record.log}
+    return {"outcome": ending.outcome, **why, **what}
 
 
 class _Overtaken(Exception):

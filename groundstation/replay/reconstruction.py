@@ -23,6 +23,7 @@ from groundstation.replay.imported import (
     smoothed_path,
     with_room_for,
 )
+from groundstation.replay.live_mission import mission_as_flown
 from groundstation.replay.open_loop import SETTLING_TIME, matching_plant
 from groundstation.replay.variation import Variation, vary
 from groundstation.simulation.flight import simulate
@@ -44,7 +45,7 @@ from models.vehicle import Vehicle
 from onboard.flight.setup import FlightSetup
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog, read_log
-from onboard.missions.spec import Table
+from onboard.missions.spec import Live, Table
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
 AIRBORNE_HEIGHT = 0.01
@@ -126,8 +127,11 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     jitter = float(np.clip(np.mean(delays) - latency, 0.0, 0.02))
     end = float(table.mission_time[mission[-1]])
     cut_short = f"the logged flight was cut short, so both errors end {end:.1f} s into its mission"
+    setup = variation.applied_to(log.setup)
+    if isinstance(setup.mission, Live):
+        setup = replace(setup, mission=mission_as_flown(setup.mission, log.config, steps))
     return Reconstruction(
-        variation.applied_to(log.setup),
+        setup,
         found.vehicle,
         _scenario(track, plant, (x, y, floor), _mocap(airborne, latency, jitter)),
         recover(airborne, plant, floor, float((table.t - table.mission_time)[mission[0]])),

@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import get_args
 
+from msgspec.structs import replace
+
 from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import Track
 from groundstation.flights.track_io import track_of_steps
@@ -18,6 +20,7 @@ from groundstation.simulation.world import External, World
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
+from onboard.goals import Goal
 from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
 from onboard.records import Event, FollowStep, Outcome, Rehearsal, Request, StepInput, StepOutput
@@ -84,8 +87,12 @@ def simulate(
     *,
     make_plant: MakePlant | None = None,
     make_mpc: MakeMpc = Mpc,
+    steer: Callable[[float, StepOutput], tuple[Goal, ...]] | None = None,
 ) -> SimResult:
-    """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights."""
+    """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights.
+
+    `steer` gives the goals of each step of a live mission, from its time and the last output.
+    """
     world = World(setup.config, scenario, seed, external, make_plant)
     world.clock_starts_with_motors = scenario.clock == "takeoff"
     link, result = SimulatedLink(world, setup), SimResult(setup, world)
@@ -106,6 +113,8 @@ def simulate(
             step_input = _gather(
                 world, link, first=not result.steps, late=tick > planned, hold=hold
             )
+            if steer and result.steps and result.steps[-1].output.phase == "mission":
+                step_input = replace(step_input, goals=steer(world.time, result.steps[-1].output))
             started = time.perf_counter()
             output = flight.step(step_input)
             step_seconds = time.perf_counter() - started

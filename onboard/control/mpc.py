@@ -144,7 +144,7 @@ class Mpc:
 
     def _planes(self, now: Situation, covariances: Array) -> Planes:
         """Along the last plan and not the reference, which may lie beyond an obstacle."""
-        plan, shift = self.last_plan, self.steps_since_plan(now.t)
+        plan, shift = self.last_plan, self._steps_since_plan(now.t)
         if plan is None or shift is None:
             places = np.tile(now.state[POSITION], (self._horizon + 1, 1))
         else:

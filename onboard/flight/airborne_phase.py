@@ -10,11 +10,13 @@ from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.flight import ground
+from onboard.flight.live_reference import LiveReference
 from onboard.flight.pilot import Pilot
 from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
 from onboard.flight.setup import FlightSetup
 from onboard.flight.thrust import ThrustBudget
 from onboard.flight.turning import Turning, time_to_turn
+from onboard.missions.spec import Live
 from onboard.missions.trajectory import Trajectory
 from onboard.records import StepInput, StepOutput
 from onboard.supervisor.body_frame import NoseCheck
@@ -69,6 +71,8 @@ class AirbornePhase:
         heading = self._pilot.heading
         self._route = self._router.flight(mission, time_to_turn(heading, mission.heading))
         self._turning = Turning(heading, mission.heading, self._route.mission_start)
+        self._mission = setup.mission
+        self._live: LiveReference | None = None
         self._ramp = ground.ThrustRamp(setup.vehicle, config.vehicle.airframe)
         self._touchdown = ground.TouchdownDetector(self._floor)
         self._budget = ThrustBudget(config, setup.vehicle)
@@ -88,6 +92,9 @@ class AirbornePhase:
             self._check_on_ground(before, findings)
         else:
             self._check_in_air(before, dt, findings)
+        if self._live and before is State.MISSION:
+            findings |= self._live.update(t, step.goals)
+            self._route = self._live.route
         events = supervisor.update(t, findings)
         state = supervisor.state
         if state is not before:
@@ -228,6 +235,14 @@ class AirbornePhase:
             self._budget.hover = GRAVITY / controller.thrust_scale
             self._route = replace(self._route, start=self._t)
             self._turning.lifted_at = self._t
+        if state is State.MISSION and isinstance(self._mission, Live):
+            here = self._route.position(self._t)
+            self._live = LiveReference(self._config, self._mission, self._t, here)
+            self._route = self._live.route
+        if state is State.LANDING and self._live:
+            self._route = self._router.landing(
+                self._t, self._route.position(self._t), ORIGIN, SIGHTED
+            )
         if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
             descent = BLIND if state is State.BLIND_DESCENT else SIGHTED
             self._route = self._router.landing(*self._motion, descent)

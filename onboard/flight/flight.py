@@ -6,7 +6,9 @@ from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.airborne_phase import AirbornePhase
 from onboard.flight.setup import FlightSetup
 from onboard.flight.takeoff_place import obstruction
+from onboard.missions.live import anywhere_in, hover_above
 from onboard.missions.shapes import build_trajectory
+from onboard.missions.spec import Live
 from onboard.records import Event, StepInput, StepOutput, Takeover
 from onboard.supervisor.body_frame import PROMPT, HandTiltCheck
 from onboard.supervisor.conditions import Condition, Findings
@@ -46,8 +48,11 @@ class Flight:
             self._mission = build_trajectory(
                 setup.mission, config.arena, config.vehicle.airframe.radius
             )
+            path = self._mission
+            if isinstance(setup.mission, Live):
+                path = anywhere_in(config.arena, path.table[0, :3])
             self._controller = Controller(
-                config, setup.vehicle, model, setup.controller, self._mission, make_mpc
+                config, setup.vehicle, model, setup.controller, path, make_mpc
             )
 
     @property
@@ -112,8 +117,10 @@ class Flight:
             if step.link_error is not None:
                 findings[Condition.NO_RADIO] = step.link_error
         if Condition.CHECKS_PASSED in findings and preflight.takeoff:
-            mission = self._mission if self._controller else None
-            findings |= obstruction(self._setup.config, preflight.takeoff.position, mission)
+            config, position = self._setup.config, preflight.takeoff.position
+            if self._controller and isinstance(self._setup.mission, Live):
+                self._mission = hover_above(position, self._mission, config)
+            findings |= obstruction(config, position, self._mission if self._controller else None)
         if Condition.CHECKS_PASSED in findings and self._wants_hand_tilt:
             self._hand_tilt = HandTiltCheck(self._health, step.t)
             findings[Condition.TILT_BY_HAND] = PROMPT

@@ -19,6 +19,7 @@ from onboard.control.mpc import Reference
 from onboard.control.user_residual import controller_of
 from onboard.flight.user_checks import check_model, flyable_trajectory
 from onboard.flight.user_reference import function_reference, point_reference
+from onboard.missions.live import anywhere_in
 from onboard.missions.spec import Mission, MissionBase
 from onboard.missions.trajectory import Trajectory
 
@@ -28,7 +29,6 @@ LONGEST_FILLED_GAP = 0.35  # between poses
 NEAR_FLOOR = 0.15
 SLOW_LOOP_STEPS = 5  # in a row, each over one and a half periods
 TIME_SLACK = 1e-6
-ROOM_POINTS = 300
 
 
 class UserLoop:
@@ -112,20 +112,12 @@ class UserLoop:
 
     def _start(self, pose: Pose, on_mission: bool) -> None:
         """As if it had hovered until now. On the floor, the thrust rises until it lifts."""
-        path = self._mission[1] if self._mission and on_mission else self._room(pose)
+        room = anywhere_in(self._config.arena, pose.position)
+        path = self._mission[1] if self._mission and on_mission else room
         self._controller = Controller(self._config, self._vehicle, self._model, self._kind, path)
         self._commit(pose.t - 1.0, Command(thrust=self._vehicle.hover_thrust))
         self._heading = tilt_and_heading(pose.quaternion)[2]
         self._pose, self._poses, self._due = pose, [pose], 0.0
-
-    def _room(self, pose: Pose) -> Trajectory:
-        """Places for the pseudo inputs when the path is unknown: here, and all over the arena."""
-        arena, table = self._config.arena, np.zeros((ROOM_POINTS, 9))
-        low, high = np.array(arena.min), np.array(arena.max)
-        shares = np.random.default_rng(0).uniform(0.15, 0.85, (ROOM_POINTS, 3))
-        table[:, :3] = low + shares * (high - low)
-        table[0, :3] = pose.position
-        return Trajectory(table)
 
     def _filling(self, pose: Pose) -> list[Pose]:
         """Poses that lead up to `pose`, if the gap is one that the estimator would not learn from.

@@ -28,14 +28,22 @@ def check_mission(
     trajectory: Trajectory, config: Config, vehicle: Vehicle, name: str = "the mission"
 ) -> None:
     """Raise `InputError` with the time and place at which the trajectory first breaks a limit."""
+    if found := first_problem(trajectory, config, vehicle):
+        row, problem = found
+        place = ", ".join(f"{value:z.2f}" for value in trajectory.table[row, :3])
+        raise InputError(f"{name}: at {row * TABLE_STEP:.2f} s, at ({place}) m, it {problem}")
+
+
+def first_problem(
+    trajectory: Trajectory, config: Config, vehicle: Vehicle
+) -> tuple[int, str] | None:
+    """The row, and what it does wrong there, with the cure after a semicolon."""
     demands = _demands(trajectory.table, config, vehicle)
     for excess, figure, text in chain(demands, _turn_demands(trajectory, config, vehicle)):
         broken = ~(excess <= _ROUNDING)
         if broken.any():
-            row = int(np.argmax(broken))
-            place = ", ".join(f"{value:z.2f}" for value in trajectory.table[row, :3])
-            problem = text.format(figure[np.argmax(excess)])
-            raise InputError(f"{name}: at {row * TABLE_STEP:.2f} s, at ({place}) m, it {problem}")
+            return int(np.argmax(broken)), text.format(figure[np.argmax(excess)])
+    return None
 
 
 def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]:

@@ -15,6 +15,7 @@ from onboard.missions import spec
 from onboard.missions.exploration import exploration_rows
 from onboard.missions.heading import along_path
 from onboard.missions.joining import joined
+from onboard.missions.live import idle_rows
 from onboard.missions.pieces import TimedTerms, evaluate_pieces, leg, leg_at, waypoint_pieces
 from onboard.missions.smoothing import rows_from_positions
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
@@ -46,6 +47,8 @@ def build_trajectory(
             rows = _polynomial(mission)
         case spec.Table():
             rows = _table(mission)
+        case spec.Live():
+            rows = idle_rows(mission, arena, vehicle_radius)
     if mission.reverse:
         rows = rows[::-1].copy()
         rows[:, 3:6] *= -1

@@ -126,7 +126,19 @@ class MissionSequence(MissionBase, frozen=True, tag="sequence"):
     missions: Annotated[tuple[Part, ...], Meta(min_length=1, max_length=MAX_PARTS)]
 
 
-Mission = Part | MissionSequence
+class Live(MissionBase, frozen=True, tag="live"):
+    """Hovers over the place of take-off, and then goes where its goals say."""
+
+    height: Length = 1.0  # over the arena's floor
+    speed: Speed = 1.0  # toward a goal
+    silence_s: Annotated[float, Meta(ge=0.5, le=600.0)] = 30.0  # of hovering without a goal
+
+    def __post_init__(self) -> None:
+        if self.reverse or self.heading in ("path", "file"):
+            raise ValueError('a live mission has no reverse, and its heading is "hold" or an angle')
+
+
+Mission = Part | MissionSequence | Live
 
 
 def portable_keys(mission: Mission) -> dict[str, Any]:

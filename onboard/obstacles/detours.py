@@ -44,6 +44,8 @@ def _search(
     intrusion = np.minimum(outside.max(axis=0), 0.0) - _SLACK
     waiting = intrusion.min(axis=1) > -2 * _SLACK
     waiting[:2] = True
+    # A bit for each face. Most legs have both ends beyond one, and need no closer look.
+    beyond_faces = np.tensordot(2 ** np.arange(len(_NORMALS)), outside > -_SLACK, axes=1)
 
     weighted = nodes * [1.0, 1.0, CLIMB_COST]
     to_go = np.linalg.norm(weighted - weighted[1], axis=1)
@@ -53,8 +55,10 @@ def _search(
         waiting[here] = False
         through = cost[here] + np.linalg.norm(weighted - weighted[here], axis=1)
         ends = np.flatnonzero(waiting & (through < cost))
-        allowed = np.minimum(intrusion[here], intrusion[ends])
-        ends = ends[_is_free(outside[:, here, None] - allowed, outside[:, ends] - allowed)]
+        leg, near = np.nonzero(beyond_faces[ends] & beyond_faces[here] == 0)
+        allowed = np.minimum(intrusion[here, near], intrusion[ends[leg], near])
+        meets = _meets(outside[:, here, near] - allowed, outside[:, ends[leg], near] - allowed)
+        ends = np.delete(ends, leg[meets])
         cost[ends], before[ends] = through[ends], here
         promise = np.where(waiting, cost + to_go, np.inf)
         here = int(promise.argmin())
@@ -82,10 +86,10 @@ def _corners(
     return np.clip(np.vstack(corners), low, high)
 
 
-def _is_free(first: Array, last: Array) -> Mask:
-    """Whether each leg misses every polytope, from how far its ends are outside of each face."""
+def _meets(first: Array, last: Array) -> Mask:
+    """Whether each leg meets its polytope, from how far its ends are outside of each face."""
     with np.errstate(divide="ignore", invalid="ignore"):
         crossing = first / (first - last)
     enters = np.where(first > 0, np.where(last > 0, 2.0, crossing), 0.0).max(axis=0)
     leaves = np.where(last > 0, crossing, 1.0).min(axis=0)
-    return (enters >= leaves).all(axis=1)
+    return enters < leaves

@@ -1,7 +1,8 @@
-"""What passes between the service and the process of one flight."""
+"""What passes between the service and the process of one flight, besides goals."""
 
 from msgspec import Raw, Struct
 
+from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.records import Event
@@ -22,3 +23,4 @@ class Report(Struct, frozen=True, omit_defaults=True):
     readings: Readings | None = None
     events: tuple[Event, ...] = ()
     ending: Ending | None = None
+    vehicle: Vehicle | None = None  # that goals are to be judged by

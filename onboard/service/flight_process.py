@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,18 +19,20 @@ from models.errors import InputError
 from models.model_file import load_model
 from onboard import loop
 from onboard.flight.setup import FlightSetup
+from onboard.goals import MAX_GOAL_AGE, Goal
 from onboard.host_check import priority_warnings
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
-from onboard.missions.spec import Mission
+from onboard.missions.spec import Live, Mission
 from onboard.records import StepInput, StepOutput
-from onboard.service.flight_order import FlightOrder, Report
+from onboard.service.flight_order import MAX_REPORT_BYTES, FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
 
 # The kernel ends this process if no step comes in time, whatever holds the interpreter.
 FIRST_STEP_WITHIN_S = 120
 NEXT_STEP_WITHIN_S = 20  # more than the guard's landing and shutdown take
 REPORT_INTERVAL = 0.09
+GOAL_WAIT = 0.3  # from the service to the next step, at the slowest rate
 
 
 def main(order_descriptor: int, reports_descriptor: int) -> None:
@@ -57,11 +60,19 @@ def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> 
         check_mission(trajectory, config, setup.vehicle)
     except (InputError, BridgeError) as error:
         return Ending("refused", str(error), bad_input=True)
+    reporter.live = isinstance(setup.mission, Live)
+    reporter.send(Report(vehicle=setup.vehicle))
     warnings = priority_warnings(loop.PRIORITY)
     try:
         log = Path(os.fsdecode(order.log_path))
         result = loop.fly(
-            setup, log, requests, reporter.on_step, reporter.on_progress, "the service's flight"
+            setup,
+            log,
+            requests,
+            reporter.on_step,
+            reporter.on_progress,
+            "the service's flight",
+            reporter.goals,
         )
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))
@@ -76,11 +87,23 @@ class _Reporter:
         self._channel = channel
         self._battery: float | None = None
         self._due = 0.0
+        self.live = False
 
     def send(self, report: Report) -> None:
         with suppress(OSError):
             content = msgspec.msgpack.encode(report, enc_hook=float)  # for numpy's scalars
             self._channel.send(content, socket.MSG_DONTWAIT)
+
+    def goals(self) -> tuple[Goal, ...]:
+        """The newest position or path, and a `finish` after it."""
+        newest: dict[bool, Goal] = {}
+        with suppress(BlockingIOError):
+            while True:
+                content = self._channel.recv(MAX_REPORT_BYTES, socket.MSG_DONTWAIT)
+                goal = msgspec.msgpack.decode(content, type=Goal)
+                if time.monotonic() < goal.sent + MAX_GOAL_AGE + GOAL_WAIT:
+                    newest[goal.finish] = goal
+        return tuple(newest.values())
 
     def on_progress(self, line: str) -> None:
         signal.alarm(FIRST_STEP_WITHIN_S)
@@ -101,6 +124,10 @@ class _Reporter:
             self._battery,
             output.pose_age,
             seconds * 1e3,
+            position=position,
+            velocity=output.velocity,
+            reference=reference,
+            takes_goals=self.live and output.phase == "mission",
         )
         self.send(Report(readings, output.events))
 

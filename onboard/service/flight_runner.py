@@ -20,6 +20,7 @@ import msgspec
 
 from models.errors import InputError
 from onboard.config import Config
+from onboard.goals import Goal
 from onboard.guard.messages import LAND, PROBE
 from onboard.service.flight_order import MAX_REPORT_BYTES, FlightOrder, Report
 from onboard.service.log_store import LogStore
@@ -48,6 +49,7 @@ class FlightRunner:
         self._heard = 0.0
         self._reports, self._reports_of_flight = socket.socketpair(type=socket.SOCK_DGRAM)
         self._reports.setblocking(False)
+        self.vehicle = config.vehicle.airframe.vehicle()  # that of the latest flight
         self.records = load_state(self._records_path, list[FlightRecord], [])
         self._adopt()
 
@@ -90,6 +92,14 @@ class FlightRunner:
             with suppress(BlockingIOError):
                 os.write(self._pipe, byte)
         except BrokenPipeError:
+            return False
+        return True
+
+    def send_goal(self, goal: Goal) -> bool:
+        """Against the stream of reports. False if the flight has left too many unread."""
+        try:
+            self._reports.send(msgspec.msgpack.encode(goal))
+        except BlockingIOError:
             return False
         return True
 
@@ -157,6 +167,7 @@ class FlightRunner:
         record, self._heard = self.records[-1], time.monotonic()
         record.readings = report.readings or record.readings
         self._ending = report.ending or self._ending
+        self.vehicle = report.vehicle or self.vehicle
         for event in report.events[: MAX_EVENTS - len(record.events)]:
             record.events.append(event)
             logger.info("%s: %s", event.name, event.cause)

@@ -6,7 +6,9 @@ import msgspec
 from msgspec import Meta, Raw, Struct
 
 from firmware_bridge.errors import BridgeError
+from models.arrays import Vector3
 from onboard.config.control import ControllerKind
+from onboard.goals import Goal
 from onboard.records import Event, Outcome, Phase
 
 VERSION = 1
@@ -23,7 +25,9 @@ Token = Annotated[str, Meta(max_length=64)]
 ByteCount = Annotated[int, Meta(ge=0, lt=2**48)]
 
 State = Literal["idle", "preflight", "flying"]
-ErrorCode = Literal["bad_request", "version", "busy", "expired", "conflict", "not_found", "failed"]
+ErrorCode = Literal[
+    "bad_request", "version", "busy", "expired", "conflict", "not_found", "failed", "refused"
+]
 
 
 class Refusal(BridgeError):
@@ -67,6 +71,15 @@ class Land(Operation, tag="land", frozen=True):
 
 class Stop(Operation, tag="stop", frozen=True):
     once: Token = ""
+
+
+class GetClock(Operation, tag="clock", frozen=True):
+    pass
+
+
+class SendGoal(Operation, tag="goal", frozen=True):
+    ticket: Token  # of the live flight
+    goal: Goal
 
 
 class ListModels(Operation, tag="models", frozen=True):
@@ -114,6 +127,8 @@ Control = (
     | GetFlight
     | Land
     | Stop
+    | GetClock
+    | SendGoal
     | ListModels
     | Promote
     | Activate
@@ -131,6 +146,10 @@ class Readings(Struct, frozen=True):
     pose_age_s: float | None = None
     step_ms: float | None = None
     progress: str | None = None  # before the first step, of a connection that takes long
+    position: Vector3 | None = None
+    velocity: Vector3 | None = None
+    reference: Vector3 | None = None
+    takes_goals: bool = False
 
 
 class Ending(Struct, frozen=True):

@@ -12,6 +12,7 @@ from onboard.guard.messages import LAND, STOP
 from onboard.service import protocol
 from onboard.service.first_config import without_later_defaults
 from onboard.service.flight_runner import FlightRunner
+from onboard.service.goal_gate import GoalGate
 from onboard.service.log_store import LogStore
 from onboard.service.model_store import ModelStore
 from onboard.service.pose_watch import PoseWatch
@@ -35,6 +36,7 @@ class Service:
         self.logs = LogStore(self._data_dir)
         self.models = ModelStore(self._data_dir, config.vehicle.preset)
         self.flights = FlightRunner(config, self.logs)
+        self._goals = GoalGate(config, self.flights)
 
     @property
     def state(self) -> State:
@@ -67,6 +69,11 @@ class Service:
                 self._tickets.clear()  # a `fly` that is still on its way must not take off
                 self.flights.tell(LAND if isinstance(request, protocol.Land) else STOP)
                 return self._status()
+            case protocol.GetClock():
+                return time.monotonic()
+            case protocol.SendGoal():
+                self._goals.admit(request)
+                return time.monotonic()
             case protocol.ListModels():
                 return self.models.index
             case protocol.Promote() | protocol.Activate():

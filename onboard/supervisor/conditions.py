@@ -73,6 +73,8 @@ class Condition(StrEnum):
     SOLVER_FAILED = auto()
     BAD_PREDICTION = auto()
     MISSED_DEADLINE = auto()
+    GOAL_REFUSED = auto()
+    GOALS_SILENT = auto()
 
 
 Findings = dict[Condition, str]  # what holds now, and its cause
@@ -91,6 +93,8 @@ _LIFT = "fit a charged battery, take off weight, and check the propellers and ve
 CURES = {
     Condition.TILT_BY_HAND: "",
     Condition.POSES_BACK: _OCCLUSION,
+    Condition.GOALS_SILENT: "",
+    Condition.GOAL_REFUSED: "choose another goal, or correct arena.obstacles",
     Condition.LAND_REQUESTED: "",
     Condition.STOP_REQUESTED: "",
     Condition.NO_POSES: "start `dgpmpc vicon HOST`, and check mocap.endpoint and the firewall",

@@ -24,6 +24,7 @@ BENCHMARKS = {
     for benchmark in (
         step.step,
         step.tail,
+        step.obstacles,
         flying.throttled,
         flying.rate50,
         flying.process,

@@ -13,7 +13,8 @@ from models.gp_inputs import InputName
 from models.model import Model
 from models.vehicle import GRAVITY
 from onboard.config import Config
-from onboard.config.control import MpcConfig
+from onboard.config.control import ArenaConfig, MpcConfig
+from onboard.config.obstacles import BoxConfig, CylinderConfig, ObstacleList
 from onboard.control.tracking import Tracking
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
@@ -70,6 +71,25 @@ def tail(bench: Bench) -> Iterator[Row]:
             f"{ms(slowest)}, {unsolved} unsolved",
             f"{slowest / median:.1f}× the median of {ms(median)}",
         )
+
+
+def obstacles(bench: Bench) -> Iterator[Row]:
+    """The two flights take turns, so that the machine's load meets both alike."""
+    count, empty = bench.size(1000, 200), Config()
+    # Round the circle of 0.8 m; and one that stands where the wall does, for the circle through it.
+    ring = [(1.3 * np.cos(angle).item(), 1.3 * np.sin(angle).item()) for angle in range(2, 6)]
+    cylinders = [CylinderConfig(center, 0.15, 1.5) for center in (*ring, (0.0, 0.0))]
+    boxes = [BoxConfig((-1.9, y, 0.0), (-1.5, y + 0.4, 1.2)) for y in (-1.9, 1.5)]
+    eight: ObstacleList = (*cylinders, *boxes, BoxConfig((2.07, -2.0), (2.3, 2.0)))
+    furnished = Config(arena=ArenaConfig(max=(3.0, 2.0, 2.0), obstacles=eight))
+    for pressed, where in ((False, "clear of them"), (True, "pressed against one")):
+        path = timing_path(empty.arena, count / empty.mpc.rate_hz, pressed)
+        flights = [timed_flight(config, bench.model, "dual", path) for config in (furnished, empty)]
+        with no_garbage_collection():
+            pairs = list(islice(zip(*flights, strict=True), count))
+        ours, without = np.mean([[step.seconds for step in pair] for pair in pairs], axis=0)
+        beside = f"{ours / without:.2f}× the step with none" + ", at a wall" * pressed
+        yield Row(f"mean planning step with eight obstacles, {where}", ms(ours), beside)
 
 
 def peer_problem(

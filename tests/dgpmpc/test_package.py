@@ -86,13 +86,20 @@ def test_the_first_code_of_a_page_runs_on_a_plain_install(tmp_path, page):
 # For each example, which of the figures that it prints must be how much below which.
 BETTER = {
     "changing_signal.py": (2, 1, 0.5),
+    "follow_a_target.py": (1, 0, 0.25),
     "learn_a_room.py": (1, 0, 0.8),
     "own_loop.py": (1, 0, 0.8),
     "own_residual.py": (1, 0, 0.7),
 }
 
 
-@pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+EXAMPLES = [
+    pytest.param(path.name, marks=[pytest.mark.realtime] * ("connect(" in path.read_text()))
+    for path in sorted((ROOT / "examples").glob("*.py"))
+]
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
 def test_an_example_shows_what_it_says(tmp_path, example):
     result = python(ROOT / "examples" / example, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

@@ -20,7 +20,7 @@ def test_every_example_flies_as_it_is(lab):
     config = load_config(lab / "config.toml")
     assert "//127.0.0.1:" in config.link.uri and "//127.0.0.1:" in config.mocap.endpoint
     paths = sorted((lab / "missions").iterdir())
-    assert len(paths) == 9
+    assert len(paths) == 10
     for path in paths:
         mission = load_flyable_mission(path, config, AIRFRAMES[config.vehicle.preset].vehicle())
         result = simulate(FlightSetup(config, mission), load_scenario("calm"), seed=0)

@@ -1,0 +1,132 @@
+"""The service for a Python caller: checked arguments, and plain results."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+
+from firmware_bridge.errors import BridgeError
+from groundstation.remote.client import Client
+from groundstation.remote.flying import OUT_OF_TOUCH_AFTER, flight_summary, fly_request
+from groundstation.remote.halting import deliver
+from groundstation.remote.steering import POLL_INTERVAL, GoalDropped, Steering
+from groundstation.remote.view import describe_ending
+from models.arguments import finite_array
+from models.errors import InputError
+from onboard.config.control import CONTROLLER_KINDS
+from onboard.config.service import ServiceConfig
+from onboard.missions.spec import Mission
+from onboard.service import protocol
+from onboard.service.protocol import FlightRecord, Refusal
+from onboard.text.decoding import printable, quoted
+
+
+class UserConnection:
+    def __init__(self, settings: ServiceConfig) -> None:
+        self._settings, self._client = settings, Client(settings)
+        self._ticket: str | None = None  # of the flight that it started or steered last
+        self._steering: Steering | None = None
+        try:
+            self._client.status()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._client.close()
+
+    def status(self) -> dict[str, Any]:
+        return msgspec.json.decode(msgspec.json.encode(self._client.status()))
+
+    def start(self, mission: Mission, controller: object) -> None:
+        record = self._take_off(mission, controller)
+        if record.ending and record.ending.outcome != "completed":
+            raise BridgeError(f"the mission was not begun: {describe_ending(record.ending)}")
+
+    def fly(self, mission: Mission, controller: object) -> dict[str, Any]:
+        self._take_off(mission, controller)
+        return self.wait()
+
+    def wait(self) -> dict[str, Any]:
+        if self._ticket is None:
+            flight = self._client.status().flight
+            if flight is None:
+                raise BridgeError("the service has flown nothing; start a mission first")
+            self._ticket = flight.ticket
+        record = self._await(self._ticket, lambda _: False)
+        assert record.ending is not None
+        return flight_summary(record, record.ending)
+
+    def goto(self, position: object, wait: bool) -> None:
+        goal = finite_array(position, "position", 3).tolist()
+        with self._steer() as steering:
+            steering.send(positions=[goal])
+            if wait:
+                steering.wait_until_at(goal)
+
+    def follow(self, t: object, positions: object, velocities: object | None) -> bool:
+        times = finite_array(t, "t", "N").tolist()
+        path = {"positions": finite_array(positions, "positions", len(times), 3).tolist()}
+        if velocities is not None:
+            path["velocities"] = finite_array(velocities, "velocities", len(times), 3).tolist()
+        with self._steer() as steering:
+            try:
+                steering.send(times=times, **path)
+            except GoalDropped:
+                return False
+        return True
+
+    def finish(self) -> dict[str, Any]:
+        with self._steer() as steering:
+            steering.send(finish=True)
+        self._steering = None
+        return self.wait()
+
+    def halt(self, request: protocol.Halt) -> None:
+        """On a connection of its own, so that any thread may call it."""
+        with Client(self._settings) as client:
+            deliver(client, request, say=lambda _: None)
+
+    def _take_off(self, mission: Mission, controller: object) -> FlightRecord:
+        kind = next((kind for kind in CONTROLLER_KINDS if kind == controller), None)
+        if kind is None:
+            raise InputError(f"controller: the service flies {', '.join(CONTROLLER_KINDS)} only")
+        request = fly_request(self._client, mission, kind)
+        self._ticket, self._steering = request.ticket, None
+        with self._landing_on_interrupt():
+            self._client.call(request, FlightRecord)
+        record = self._await(request.ticket, lambda record: record.readings.phase == "mission")
+        if record.ending and record.ending.bad_input:
+            raise InputError(f"mission {quoted(mission.name)}: {printable(record.ending.cause)}")
+        return record
+
+    def _await(self, ticket: str, enough: Callable[[FlightRecord], bool]) -> FlightRecord:
+        """Until the flight has ended, or its record is `enough`."""
+        with self._landing_on_interrupt():
+            while True:
+                request = protocol.GetFlight(ticket)
+                record = self._client.call(request, FlightRecord, OUT_OF_TOUCH_AFTER)
+                if record.ending or enough(record):
+                    return record
+                time.sleep(POLL_INTERVAL)
+
+    @contextmanager
+    def _landing_on_interrupt(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.halt(protocol.Land())
+            raise
+
+    @contextmanager
+    def _steer(self) -> Iterator[Steering]:
+        """Once a caller has been told that its flight is over, it may steer the next."""
+        self._steering = self._steering or Steering(self._client)
+        self._ticket = self._steering.ticket
+        try:
+            yield self._steering
+        except Refusal:
+            self._steering = None
+            raise
