@@ -3,6 +3,7 @@
 Horizontal vectors are complex numbers x + iy. Both classes take arrays of them too.
 """
 
+import cmath
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,7 @@ class DragMoment:
     """The tilt command that is worth as much as the moment of the drag f, per `drag_tilt_gain`.
 
     The two integrals of the attitude loop take a lasting moment over, so it is
-    s²/((s + 2)(s + 0.5))·f/g.
+    s²/((s + 2)(s + 0.5))·f/g. They are in the body's frame, and so turn with it.
     """
 
     rate_integral: Any = 0j
@@ -43,6 +44,11 @@ class DragMoment:
     def mean(self, dt: float, drag: Any) -> Any:
         """What `advance` would give."""
         return DragMoment(self.rate_integral, self.angle_integral).advance(dt, drag)
+
+    def turn(self, angle: float) -> None:
+        factor = cmath.rect(1.0, angle)
+        self.rate_integral = factor * self.rate_integral
+        self.angle_integral = factor * self.angle_integral
 
     def advance(self, dt: float, drag: Any) -> Any:
         """The mean over `dt`, while the drag (m/s²) holds. By the trapezoidal rule."""

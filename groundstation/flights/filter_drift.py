@@ -43,7 +43,7 @@ def drift_gain(track: Track) -> float:
     reported = np.sin(pitch) * np.cos(roll) - 1j * np.sin(roll)
     x, y, z, w = track.quaternion.T
     tilt = 2 * (x * z + w * y) + 2j * (y * z - w * x)
-    heading = np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+    heading = track.heading
 
     def misfit(values: Array) -> Array:
         gain, age, bias_forward, bias_left = values

@@ -11,6 +11,7 @@ from models.attitude import tilt_and_heading
 from models.vehicle import Vehicle
 from onboard.config.control import EstimatorConfig
 from onboard.control.estimator import Estimator, Pose, ResidualSample
+from onboard.control.trim_fit import TrimFit
 
 SETTLING_TIME = 0.4  # of the estimator, at the start of a usable stretch
 
@@ -42,9 +43,11 @@ def estimator_steps(
     drift_gain: float,
     settings: EstimatorConfig,
     period: float,
+    trim: TrimFit | None = None,
 ) -> Iterator[tuple[Estimator, ResidualSample]]:
     """Each sample of one stretch, with the estimator as it was when it gave it."""
     stretch, estimator = track.cut(rows, history=vehicle.delay), Estimator(vehicle, settings)
+    estimator.trim = trim or estimator.trim
     if drift_gain:
         _, slow_velocity = filtered_velocity(track, drift_gain, stretch.t[:1])
         estimator.know_drift(drift_gain, complex(slow_velocity[0]))

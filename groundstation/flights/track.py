@@ -50,6 +50,12 @@ class Track:
         """The roll and pitch commands, if any, did not go to the firmware's PID."""
         return "attitude_gain" in self.undetermined
 
+    @property
+    def heading(self) -> Array:
+        """At each pose, unwrapped."""
+        x, y, z, w = self.quaternion.T
+        return np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+
     def usable_stretches(self, max_gap: float = MAX_SAMPLE_GAP) -> list[slice]:
         """The rows of each stretch of usable poses that are at most `max_gap` apart."""
         if not len(self.command_t):

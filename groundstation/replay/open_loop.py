@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from firmware_bridge.messages import Command
 from groundstation.flights.smoothing import smooth
 from groundstation.flights.track import Track
+from groundstation.flights.trim import LEAST_TURN
 from groundstation.simulation.plant import ZERO, PlantCondition, TrueState
 from groundstation.simulation.plant_choice import build_plant, imitating
 from groundstation.simulation.rotations import body_z
@@ -20,6 +21,7 @@ from models.signals import interpolate
 from models.vehicle import AIRFRAMES
 
 CUTOFF_HZ = 4.0  # above it, a second derivative of the poses is mostly their noise
+TURN_CUTOFF_HZ = 1.5
 SETTLING_TIME = 0.6  # of the plant's motors and attitude
 # What each kind of plant lets the tilt decide.
 FITTED = {
@@ -46,14 +48,9 @@ class OpenLoop:
         self.measured_tilt = attitudes[:, :2]
         self._floor = floor
         self._sent_at = track.command_t - track.t[0]
-        headings = np.interp(self._sent_at, self.t, np.unwrap(attitudes[:, 2]))
-        # The plant does not turn, so it is asked for the same tilt at heading zero.
-        self._commands = [
-            Command(*roll_pitch_of(*tilt_of(roll, pitch, heading), 0.0), 0.0, thrust)
-            for (roll, pitch, thrust), heading in zip(
-                np.clip(track.command, -1.0, 1.0).tolist(), headings.tolist(), strict=True
-            )
-        ]
+        self._heading = smooth(self.t, track.heading[:, None], TURN_CUTOFF_HZ)
+        self._turns = bool(np.ptp(track.heading) > LEAST_TURN)  # a wobble the plant makes by itself
+        self._commands = np.clip(track.command, -1.0, 1.0).tolist()
 
     def respond(self, settings: PlantSettings) -> Response:
         vehicle, start = settings.vehicle, TrueState((0.0, 0.0, self._floor))
@@ -68,12 +65,20 @@ class OpenLoop:
         along = np.clip(grid[:-1], 0.0, self.t[-1])
         positions, velocities = self.path(along), self.path(along, 1)
 
+        headings, turn_rates = self._heading(along)[:, 0], self._heading(along, 1)[:, 0]
+        turn_rates *= self._turns & (grid[:-1] >= 0)
+
         results = []
-        for dt, index, position, velocity in zip(
-            steps.tolist(), acting.tolist(), positions.tolist(), velocities.tolist(), strict=True
+        columns = (steps, acting, positions, velocities, headings, turn_rates)
+        for dt, index, position, velocity, heading, turn_rate in zip(
+            *(column.tolist() for column in columns), strict=True
         ):
             plant.state = TrueState(position, velocity, *plant.state[2:])
-            plant.step(dt, self._commands[index], ZERO, ZERO, condition)
+            # The plant turns about as the vehicle did, and is asked for the same tilt in the room.
+            roll, pitch, thrust = self._commands[index]
+            own_heading = tilt_and_heading(plant.state.quaternion)[2] if self._turns else 0.0
+            angles = roll_pitch_of(*tilt_of(roll, pitch, heading), own_heading)
+            plant.step(dt, Command(*angles, turn_rate, thrust), ZERO, ZERO, condition)
             results.append((*plant.state.velocity, *body_z(plant.state.quaternion)[:2]))
         after, tilt = np.hsplit(np.array(results), [3])
         gained = after - velocities

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from scipy.optimize import least_squares
 
 from groundstation.flights.track import ATTITUDE_LOOP, Track
+from groundstation.flights.trim import without_trim
 from groundstation.training.drag import horizontal_drag
 from groundstation.training.responses import (
     measured_lift,
@@ -66,7 +67,7 @@ class _Estimate(NamedTuple):
 
 
 def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
-    windows = cut_windows(tracks)
+    windows = cut_windows([without_trim(track, prior) for track in tracks])
     if windows is None:
         return Identification(prior, (), (prior.thrust_scale,) * len(tracks))
 

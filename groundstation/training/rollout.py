@@ -9,6 +9,7 @@ from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.other_controllers import as_flown
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
+from groundstation.flights.trim import without_trim
 from groundstation.training.windows import mean_commands
 from models.arrays import Array, Mask
 from models.dynamics import STATES, THRUST, VELOCITY, LinearStep, thrust_remainder
@@ -44,7 +45,7 @@ class Rollouts:
 
 def roll_out(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> list[Rollouts]:
     track, vehicle = as_flown(track, vehicle)
-    gain = drift_gain(track)
+    track, gain = without_trim(track, vehicle), drift_gain(track)
     parts = (_roll_out(track, rows, vehicle, gain, settings) for rows in track.usable_stretches())
     return [part for part in parts if part is not None]
 
@@ -53,16 +54,24 @@ def _roll_out(
     track: Track, rows: slice, vehicle: Vehicle, gain: float, settings: EstimatorConfig
 ) -> Rollouts | None:
     steps = [
-        (now.t, now.state(now.t), now.heading, sample.inputs, sample.residual, *_filters(now))
+        (
+            now.t,
+            now.state(now.t),
+            now.trim_tilt(now.t),
+            sample.inputs,
+            sample.residual,
+            *_filters(now),
+        )
         for now, sample in estimator_steps(track, rows, vehicle, gain, settings, PERIOD)
     ]
     if not steps:
         return None
-    t, state, heading, inputs, residual, *filters = map(np.array, zip(*steps, strict=True))
+    t, state, trim, inputs, residual, *filters = map(np.array, zip(*steps, strict=True))
 
     edges = t[:, None] - vehicle.delay + SUBSTEP * np.arange(STEPS * SUBSTEPS + 1)
     forward, left, thrust = np.moveaxis(mean_commands(track, edges), -1, 0)
-    tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading)[:, None]
+    heading = np.interp(edges[:, 1:] + vehicle.delay - SUBSTEP / 2, track.t, track.heading)
+    tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading) + trim[:, None]
     thrust = vehicle.thrust_of(vehicle.thrust_scale * thrust)
     # The path along which a GP is asked holds the last residual, as a plan from the last step does.
     held = np.repeat(residual[:, None], STEPS, axis=1)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from groundstation.flights.filter_drift import drift_at, drift_gain
 from groundstation.flights.smoothing import smooth
 from groundstation.flights.track import Track
+from groundstation.flights.trim import LEAST_TURN
 from groundstation.training.runs import Rows, runs
 from models.arrays import Array, Mask
 from models.signals import interpolate
@@ -76,14 +77,16 @@ def mean_commands(track: Track, edges: Array) -> Array:
     return np.diff(at_edges, axis=-2) / np.diff(edges)[..., None]
 
 
-def _drag_moment(grid: Array, position: Array, body_z: Array) -> Array:
+def _drag_moment(grid: Array, position: Array, body_z: Array, heading: Array) -> Array:
     """`DragMoment` of the horizontal acceleration that thrust does not give, smoothed."""
     pushed = smooth(grid, position, DRAG_CUTOFF_HZ)(grid, 2) + np.array([0.0, 0.0, GRAVITY])
     axis = smooth(grid, body_z, DRAG_CUTOFF_HZ)(grid)
     drag = pushed - pushed[:, 2:] * axis / np.maximum(axis[:, 2:], 0.3)
     early = interpolate(grid + MOMENT_LEAD - STEP / 2, grid, drag) @ [1, 1j, 0]
-    moment = DragMoment(rate_integral=early[:HISTORY].mean())
-    return _columns(np.array([moment.advance(STEP, value) for value in early.tolist()]))
+    nose = np.exp(1j * heading * (np.ptp(heading) > LEAST_TURN))  # a wobble is no turn
+    in_body = early / nose
+    moment = DragMoment(rate_integral=in_body[:HISTORY].mean())
+    return _columns(nose * [moment.advance(STEP, value) for value in in_body.tolist()])
 
 
 def _columns(horizontal: Array) -> Array:
@@ -110,7 +113,7 @@ def _resample(track: Track, poses: slice, gain: float) -> tuple[Array, Mask]:
     return np.hstack(
         [
             commands,
-            _drag_moment(grid, position, body_z),
+            _drag_moment(grid, position, body_z, heading),
             _columns(drift_at(track, gain, grid)),
             position,
             velocity,

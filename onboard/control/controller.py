@@ -34,7 +34,7 @@ RETUNE_SHARE = 0.2  # the MPC follows a lag once that has moved by this much
 SOFTENING = 5.0  # times the weights of the inputs
 DOUBT_OF_MODEL = 0.4  # of an identified vehicle, against a preset
 HEADING_GAIN = 2.0  # 1/s
-MAX_YAW_RATE = 1.0
+MAX_YAW_RATE = 1.0  # beyond `turn_rate`
 
 
 class Controller:
@@ -69,6 +69,7 @@ class Controller:
         self._drag = 0j
         self._tilt_offset = 0j
         self.trusts_heading = True  # under a wrong one, no attitude loop would fit
+        self.turn_rate = 0.0  # of the heading that is asked for
         self.thrust_ceiling, self.tilt_ceiling = MAX_THRUST, math.inf
         self.diagnostics = Diagnostics(thrust_scale=vehicle.thrust_scale)
 
@@ -145,7 +146,7 @@ class Controller:
         )
         if plan is None:
             return None
-        return self._command(self._along(plan, acts_at, hold), heading)
+        return self._command(t, self._along(plan, acts_at, hold), heading)
 
     def follow(self, t: float, heading: float, hold: float = 0.0) -> Command | None:
         """u = ū(t) − K(x − x̄(t)) along the last good plan, or None once that has run out."""
@@ -154,7 +155,7 @@ class Controller:
             return None
         error = self.state(acts_at) - plan.state_at(acts_at)
         inputs = self._along(plan, acts_at, hold) - self._mpc.tracking.gain @ error
-        return self._command(inputs, heading)
+        return self._command(t, inputs, heading)
 
     def feedback(self, t: float, reference: Reference, heading: float) -> Command:
         """u = u_ref − K(x − r), against the mean of recent residuals. It needs no QP and no GP."""
@@ -169,13 +170,14 @@ class Controller:
         )
         error[MOTION] -= rows[0, :6]
         error[ACTUATORS] -= wanted[0]
-        return self._command(wanted[1] - tracking.gain @ tracking.within_reach(error), heading)
+        return self._command(t, wanted[1] - tracking.gain @ tracking.within_reach(error), heading)
 
     def commit(self, t: float, command: Command) -> None:
         """Note what was really sent at `t`."""
         self.estimator.commit(t, command)
         # How long this command will stand is not known yet, so the last one's time stands in.
         if self._commanded_at > -math.inf:
+            self._moment.turn(self.estimator.turn_rate * (t - self._commanded_at))
             self._moment.advance(t - self._commanded_at, self._drag)
         self._commanded_at = t
         self.estimator.coast(t, self._expected_residual)
@@ -241,20 +243,20 @@ class Controller:
         moment = self._moment.mean(hold, self._drag)
         self._tilt_offset = vehicle.drag_tilt_gain * moment + self.estimator.drift(level_velocity)
 
-    def _command(self, inputs: Array, heading: float) -> Command:
+    def _command(self, t: float, inputs: Array, heading: float) -> Command:
         """Clip an input to its limits, and undo the attitude gain and the thrust scale."""
         tilt_x, tilt_y, thrust = inputs.tolist()
         estimator, vehicle, limit = self.estimator, self.estimator.vehicle, self._tilt_range().most
-        tilt = complex(tilt_x, tilt_y)
-        tilt = (tilt / max(1.0, abs(tilt) / limit) - self._tilt_offset) / vehicle.attitude_gain
+        tilt, offset = complex(tilt_x, tilt_y), self._tilt_offset + estimator.trim_tilt(t)
+        tilt = (tilt / max(1.0, abs(tilt) / limit) - offset) / vehicle.attitude_gain
         tilt /= max(1.0, abs(tilt) / limit)
-        roll, pitch = roll_pitch_of(tilt.real, tilt.imag, estimator.heading)
+        roll, pitch = roll_pitch_of(tilt.real, tilt.imag, estimator.command_heading(t))
         least, most = self._thrust_range()
-        turn = HEADING_GAIN * math.remainder(heading - estimator.heading, math.tau)
+        turn = HEADING_GAIN * math.remainder(heading - estimator.heading_at(t), math.tau)
         return Command(
             roll,
             pitch,
-            min(max(turn, -MAX_YAW_RATE), MAX_YAW_RATE),
+            self.turn_rate + min(max(turn, -MAX_YAW_RATE), MAX_YAW_RATE),
             min(
                 vehicle.proportional_for(min(max(thrust, least), most)) / self.thrust_scale,
                 MAX_THRUST,

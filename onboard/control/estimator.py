@@ -3,6 +3,7 @@
 Horizontal vectors are complex numbers x + iy.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,11 +22,14 @@ from onboard.control.drift_meter import DriftMeter
 from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState, Push
 from onboard.control.pose import Pose as Pose
 from onboard.control.thrust_fit import ThrustFit
+from onboard.control.trim_fit import TrimFit
 
 MIN_SAMPLE_SPAN = 0.075  # a shorter span would be mostly noise, so fast loops learn less often
 MAX_SAMPLE_GAP = 0.06  # between poses
 MAX_COAST_BACKLOG = 0.4  # without poses the filter trails the clock by at most this
-HEADING_LAG = 0.03
+HEADING_LAG, TURN_RATE_LAG = 0.03, 0.06
+MAX_TURN_LEAD = 0.3  # without poses, a turn is not believed to go on for longer
+HALF_HOLD = 0.01  # of a command
 TILT_CORRECTION_LIFE = 0.15  # without poses, the correction is dropped after this
 
 
@@ -69,7 +73,8 @@ class Estimator:
         self._span_start: tuple[float, tuple[float, ...]] | None = None
         self._gained_xy, self._gained_z = 0j, 0.0  # ∫ residual dt since the span's start
         self.t = self._observed_t = -math.inf  # of the last pose
-        self.heading = self._misalignment = 0.0
+        self.heading = self._misalignment = self.turn_rate = 0.0
+        self.trim = TrimFit()
 
     @property
     def tilts(self) -> tuple[complex, complex]:
@@ -103,8 +108,20 @@ class Estimator:
         """The nose is this far left of the rigid body's x axis. Returns the change of heading."""
         change, self._misalignment = misalignment - self._misalignment, misalignment
         self.heading += change
+        self.trim.turn_nose(cmath.rect(1.0, change))
         self._drift_meter = DriftMeter()
         return change
+
+    def heading_at(self, t: float) -> float:
+        return self.heading + self.turn_rate * min(t - self.t + HEADING_LAG, MAX_TURN_LEAD)
+
+    def command_heading(self, t: float) -> float:
+        """The heading at which a command acts that is sent at `t`."""
+        return self.heading_at(t + self.vehicle.delay + HALF_HOLD)
+
+    def trim_tilt(self, t: float) -> complex:
+        """What trim adds to a command that is sent at `t`."""
+        return self.trim.trim * self.trim.turn(cmath.rect(1.0, self.command_heading(t)))
 
     def know_drift(self, gain: float, slow_velocity: complex) -> None:
         """Join a logged flight, whose filter is known, in mid-air."""
@@ -125,7 +142,8 @@ class Estimator:
 
     def commit(self, t: float, command: Command) -> None:
         """Note a command sent at `t`."""
-        tilt = complex(*tilt_of(command.roll, command.pitch, self.heading))
+        tilt = complex(*tilt_of(command.roll, command.pitch, self.command_heading(t)))
+        tilt += self.trim_tilt(t) / self.vehicle.attitude_gain
         self._model.commands.add(t + self.vehicle.delay, tilt, command.thrust)
 
     def hear(self, telemetry: Telemetry | None) -> None:
@@ -264,13 +282,18 @@ class Estimator:
         tilt_x, tilt_y, heading = tilt_and_heading(pose.quaternion)
         tilt, heading = complex(tilt_x, tilt_y), heading + self._misalignment
         self._drift_meter.see(pose.t, tilt, heading, state.drift.per_gain(state.vxy))
-        excess = tilt - state.tilt
+        nose = cmath.rect(1.0, heading)
+        if self._model.grounded and not state.thrust:
+            self.trim.see_at_rest(tilt, nose)
+        excess = tilt - self.trim.skew * self.trim.turn(nose) - state.tilt
         self._thrust_fit.see(dt, self.vehicle, state.thrust, (gain_p, gain_v, gain_d))
         self._attitude_fit.see(dt, self.vehicle, state, excess)
         self._excess += (excess - self._excess) * dt / (dt + settings.tilt_smoothing)
         self._slow_excess += (excess - self._slow_excess) * dt / (dt + settings.tilt_handover)
-        turn = math.remainder(heading - self.heading, math.tau)
-        self.heading = math.remainder(self.heading + turn * dt / (dt + HEADING_LAG), math.tau)
+        turn = math.remainder(heading - self.heading, math.tau) * dt / (dt + HEADING_LAG)
+        self.heading = math.remainder(self.heading + turn, math.tau)
+        self.turn_rate += (turn - dt * self.turn_rate) / (dt + TURN_RATE_LAG)
+        state.moment.turn(turn)
 
     def _end_span(self) -> ResidualSample | None:
         """Δ = (change of v − ∫ nominal acceleration dt) / span."""
@@ -285,6 +308,8 @@ class Estimator:
             gained = self._gained_xy / span
             residual = np.array([gained.real, gained.imag, self._gained_z / span])
             sample = ResidualSample(t - 0.5 * span, inputs, residual, span)
+            nose = cmath.rect(1.0, self.heading)
+            self.trim.update(span, nose, self._excess, gained / GRAVITY - self._slow_excess)
         self._attitude_fit.end_span()
         self._thrust_fit.end_span()
         self._span_start, self._gained_xy, self._gained_z = (t, end), 0j, 0.0

@@ -127,6 +127,7 @@ class AirbornePhase:
         poses, times = self._screen.sift(step.poses, self._motion)
         self._rejection = self._screen.rejection or self._rejection
         self._controller.estimator.take(poses)
+        self._pilot.heading, self._controller.turn_rate = self._turning.at(step.t)
         if command := self._pilot.follow(step):
             self._controller.commit(step.t, command)
             self._command = command
@@ -259,7 +260,7 @@ class AirbornePhase:
             period = 1 / self._config.mpc.rate_hz
             command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
         else:
-            self._pilot.heading, _ = self._turning.at(t)
+            self._pilot.heading, controller.turn_rate = self._turning.at(t)
             controller.thrust_ceiling = budget.ceiling
             if state is not State.CLIMB or self._nose.flyable:
                 controller.tilt_ceiling += TILT_RELEASE * dt

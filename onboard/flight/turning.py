@@ -10,6 +10,7 @@ from onboard.missions.pieces import turn_duration
 from onboard.missions.trajectory import TABLE_STEP
 
 SETTLING_TIME = 0.3  # between the first turn and the mission
+LEAD_ROWS = round(0.2 / TABLE_STEP)  # the firmware's yaw trails the rate that it is sent by this
 
 
 def time_to_turn(start: float, heading: Array | None) -> float:
@@ -43,12 +44,13 @@ class Turning:
         self._start, self._wanted = self.at(t)[0], None
 
     def at(self, t: float) -> tuple[float, float]:
-        """The heading and its rate."""
+        """The heading, and the rate to command."""
         if self._wanted is None:
             return self._start, 0.0
         place = max((t - self.lifted_at) / TABLE_STEP, 0.0)
         row = int(place)
         if row >= len(self._heading) - 1:
             return self._heading[-1].item(), 0.0
+        rate = self._rate[row + LEAD_ROWS].item() if row + LEAD_ROWS < len(self._rate) else 0.0
         before, after = self._heading[row : row + 2].tolist()
-        return before + (place - row) * (after - before), self._rate[row].item()
+        return before + (place - row) * (after - before), rate

@@ -17,6 +17,7 @@ from onboard.control.controller import Controller
 from onboard.control.estimator import MAX_SAMPLE_GAP, Pose
 from onboard.control.mpc import Reference
 from onboard.control.user_residual import controller_of
+from onboard.flight.turning import Turning
 from onboard.flight.user_checks import check_model, flyable_trajectory
 from onboard.flight.user_reference import function_reference, point_reference
 from onboard.missions.live import anywhere_in
@@ -47,6 +48,7 @@ class UserLoop:
         self._follow_period = self._period / config.mpc.commands_per_plan
         self._origin = self._called = -math.inf  # on the user's clock; ours starts at `_origin`
         self._mission: tuple[Mission, Trajectory, float] | None = None  # and when it began
+        self._turning: Turning | None = None
         self._slow_steps = 0
         self._warned: set[str] = set()
 
@@ -86,8 +88,7 @@ class UserLoop:
             self._poses += [*self._filling(pose), pose]
             self._pose = pose
         self._origin, self._called = origin, now
-        if wanted_heading is not None:
-            self._heading = wanted_heading
+        self._steer(now, wanted_heading, reference)
         hold = min(max(now - origin - self._commanded, self._follow_period), self._period)
         if now - origin + TIME_SLACK >= self._due:
             self._plan(now - origin, rows, hold)
@@ -95,11 +96,24 @@ class UserLoop:
             self._follow(now - origin, hold)
         return self._command
 
+    def _steer(self, now: float, wanted: float | None, reference: object) -> None:
+        """To the heading that is `wanted`, or else to the mission's."""
+        self._controller.turn_rate = 0.0
+        if wanted is not None:
+            self._heading, self._turning = wanted, None
+        elif self._mission and isinstance(reference, MissionBase):
+            _, path, began = self._mission
+            if self._turning is None:
+                self._turning = Turning(self._heading, path.heading, 0.0)
+                self._turning.lifted_at = began
+            self._heading, self._controller.turn_rate = self._turning.at(now)
+
     def _reference(self, given: object, now: float, origin: float) -> Reference:
         if not isinstance(given, Mission):
             return function_reference(given, origin) if callable(given) else point_reference(given)
         if self._mission is None or (self._mission[0] is not given and self._mission[0] != given):
             self._mission = given, flyable_trajectory(given, self._config, self._vehicle), now
+            self._turning = None
         _, path, began = self._mission
         start = began - origin
 
@@ -117,6 +131,7 @@ class UserLoop:
         self._controller = Controller(self._config, self._vehicle, self._model, self._kind, path)
         self._commit(pose.t - 1.0, Command(thrust=self._vehicle.hover_thrust))
         self._heading = tilt_and_heading(pose.quaternion)[2]
+        self._turning = None
         self._pose, self._poses, self._due = pose, [pose], 0.0
 
     def _filling(self, pose: Pose) -> list[Pose]:

@@ -38,7 +38,7 @@ def first_problem(
     trajectory: Trajectory, config: Config, vehicle: Vehicle
 ) -> tuple[int, str] | None:
     """The row, and what it does wrong there, with the cure after a semicolon."""
-    demands = _demands(trajectory.table, config, vehicle)
+    demands = _demands(trajectory, config, vehicle)
     for excess, figure, text in chain(demands, _turn_demands(trajectory, config, vehicle)):
         broken = ~(excess <= _ROUNDING)
         if broken.any():
@@ -46,8 +46,8 @@ def first_problem(
     return None
 
 
-def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]:
-    position, velocity, acceleration = np.split(table, 3, axis=1)
+def _demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> Iterator[Demand]:
+    position, velocity, acceleration = np.split(trajectory.table, 3, axis=1)
     arena, limits = config.arena, config.limits
     for axis, low, high, values in zip("xyz", arena.min, arena.max, position.T, strict=True):
         yield (
@@ -98,7 +98,7 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         "drops too quickly: thrust down to {:.2f} times hover, and limits.thrust_min is "
         f"{limits.thrust_min:g}; {slower}",
     )
-    tilt = _tilt_needed(force, velocity, vehicle)
+    tilt = _tilt_needed(force, velocity, np.exp(1j * _heading(trajectory)), vehicle)
     yield (
         tilt - limits.tilt_rad,
         to_degrees(tilt),
@@ -116,11 +116,17 @@ def _demands(table: Array, config: Config, vehicle: Vehicle) -> Iterator[Demand]
         yield jump - limit, jump, f"jumps by up to {{:.2f}} {unit}; make its pieces meet"
 
 
+def _heading(trajectory: Trajectory) -> Array:
+    if trajectory.heading is None:
+        return np.zeros(len(trajectory.table))
+    known = np.isfinite(trajectory.heading)
+    return np.where(known, trajectory.heading, trajectory.heading[known][0])
+
+
 def _turn_demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> Iterator[Demand]:
     if trajectory.heading is None:
         return
-    known = np.isfinite(trajectory.heading)
-    heading = np.where(known, trajectory.heading, trajectory.heading[known][0])
+    heading = _heading(trajectory)
     rate = np.abs(turn_rate(heading))
     slower = "slow it down (period_s, speed or time_scale), or choose another heading"
     yield (
@@ -141,11 +147,11 @@ def _turn_demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> I
     )
 
 
-def _tilt_needed(force: Array, velocity: Array, vehicle: Vehicle) -> Array:
+def _tilt_needed(force: Array, velocity: Array, nose: Array, vehicle: Vehicle) -> Array:
     """The larger of the tilt and its command, which has the moment of the drag to overcome too."""
     tilt = force @ [1, 1j, 0] / np.maximum(np.linalg.norm(force, axis=1), 1e-9)
-    drag = -vehicle.drag_horizontal * velocity @ [1, 1j, 0]
+    drag = -vehicle.drag_horizontal * velocity @ [1, 1j, 0] / nose
     moment = DragMoment(rate_integral=drag[0])
-    unasked = np.array([moment.advance(TABLE_STEP, value) for value in drag.tolist()])
+    unasked = nose * np.array([moment.advance(TABLE_STEP, value) for value in drag.tolist()])
     command = (tilt - vehicle.drag_tilt_gain * unasked) / vehicle.attitude_gain
     return np.arcsin(np.minimum(np.maximum(abs(tilt), abs(command)), 1.0))
