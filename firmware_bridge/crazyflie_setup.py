@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from cflib.crazyflie.log import LogConfig
 from cflib.crazyflie.toc import Toc
 from cflib.crtp.crtpstack import CRTPPort
+from msgspec.structs import replace
 
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.errors import BridgeError
+from firmware_bridge.inertial import INERTIAL_PERIOD, ONE_G, InertialMean
 from firmware_bridge.messages import Telemetry, VehicleInfo
 from firmware_bridge.releases import (
     OLDEST_RELEASE,
@@ -19,7 +21,7 @@ from firmware_bridge.releases import (
     is_too_old,
 )
 from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
-from firmware_bridge.units import from_degrees, pitch_from_firmware
+from firmware_bridge.units import from_degrees, pitch_from_firmware, thrust_from_counts
 from firmware_bridge.version_port import FIRMWARE_TAG, MODEL_NAME, answer_in, question_packet
 
 # Under these a setpoint means roll and pitch angles, a yaw rate and a plain thrust.
@@ -43,7 +45,10 @@ TELEMETRY_VARIABLES = {
     "power_state": ("pm.state",),
     "roll": ("stateEstimate.roll", "stabilizer.roll"),
     "pitch": ("stateEstimate.pitch", "stabilizer.pitch"),
+    "thrust": ("stabilizer.thrust",),
 }
+# These fill a second, quicker block, with the roll and pitch.
+FORCE_VARIABLES, ALTITUDE_VARIABLE = ("acc.x", "acc.y", "acc.z"), "baro.asl"
 NEEDED_TELEMETRY = ("supervisor", "battery")
 TELEMETRY_PERIOD_MS = 100
 
@@ -131,10 +136,10 @@ def _identity(connection: Connection) -> tuple[str, str]:
 
 
 class _TelemetryStream:
-    """One log block, turned into `Telemetry` on cflib's thread."""
+    """The log blocks, turned into `Telemetry` on cflib's thread."""
 
     def __init__(self, connection: Connection, on_telemetry: Callable[[Telemetry], None]) -> None:
-        self._on_telemetry = on_telemetry
+        self._on_telemetry, self._inertial = on_telemetry, InertialMean()
         self.supervisor: int | None = None
         self.sources: dict[str, str] = {}
         self.missing: list[str] = []
@@ -150,27 +155,59 @@ class _TelemetryStream:
                 f"the firmware cannot log {' or '.join(lacking)}, which a flight needs; "
                 f"{FIRMWARE_CURE}"
             )
-        block = LogConfig("telemetry", TELEMETRY_PERIOD_MS)
-        for name in self.sources.values():
-            block.add_variable(name)
-        connection.cf.log.add_config(block)
-        block.data_received_cb.add_callback(self._on_sample)
-        block.start()
+        _start_block(connection, TELEMETRY_PERIOD_MS, self.sources.values(), self._on_sample)
+        self._start_inertial_block(connection)
 
-    def _on_sample(self, _milliseconds: int, data: Mapping[str, float], _block: LogConfig) -> None:
+    def _start_inertial_block(self, connection: Connection) -> None:
+        wanted = (*FORCE_VARIABLES, ALTITUDE_VARIABLE)
+        found = [name for name in wanted if _has(connection.cf.log.toc, name)]
+        self.missing += [name for name in wanted if name not in found]
+        if {*FORCE_VARIABLES, "roll", "pitch"} <= {*found, *self.sources}:
+            names = (*found, self.sources["roll"], self.sources["pitch"])
+            _start_block(connection, round(1000 * INERTIAL_PERIOD), names, self._on_inertial)
+
+    def _on_inertial(self, data: Mapping[str, float]) -> None:
+        x, y, z = (ONE_G * data[name] for name in FORCE_VARIABLES)
+        roll, pitch = data[self.sources["roll"]], data[self.sources["pitch"]]
+        self._inertial.add(
+            (x, y, z), from_degrees(roll), pitch_from_firmware(pitch), data.get(ALTITUDE_VARIABLE)
+        )
+
+    def _on_sample(self, data: Mapping[str, float]) -> None:
         sample = {quantity: data[name] for quantity, name in self.sources.items()}
-        if not all(map(math.isfinite, sample.values())):
-            return
         info = SupervisorInfo(int(sample["supervisor"]))
         in_millivolts = self.sources["battery"] == "pm.vbatMV"
+        telemetry = telemetry_of(
+            info,
+            time.monotonic(),
+            battery_voltage=sample["battery"] / (1000 if in_millivolts else 1),
+            battery_low=sample.get("power_state") == LOW_POWER_STATE,
+            roll=from_degrees(sample.get("roll", 0.0)),
+            pitch=pitch_from_firmware(sample.get("pitch", 0.0)),
+        )
+        acceleration, altitude = self._inertial.take()
+        thrust = thrust_from_counts(sample["thrust"]) if "thrust" in sample else None
         self._on_telemetry(
-            telemetry_of(
-                info,
-                time.monotonic(),
-                battery_voltage=sample["battery"] / (1000 if in_millivolts else 1),
-                battery_low=sample.get("power_state") == LOW_POWER_STATE,
-                roll=from_degrees(sample.get("roll", 0.0)),
-                pitch=pitch_from_firmware(sample.get("pitch", 0.0)),
-            )
+            replace(telemetry, acceleration=acceleration, altitude=altitude, thrust=thrust)
         )
         self.supervisor = info
+
+
+def _start_block(
+    connection: Connection,
+    period_ms: int,
+    names: Iterable[str],
+    on_data: Callable[[Mapping[str, float]], None],
+) -> None:
+    """A sample that is not finite is dropped."""
+
+    def on_packet(_milliseconds: int, data: Mapping[str, float], _block: LogConfig) -> None:
+        if all(map(math.isfinite, data.values())):
+            on_data(data)
+
+    block = LogConfig(f"every {period_ms} ms", period_ms)
+    for name in names:
+        block.add_variable(name)
+    connection.cf.log.add_config(block)
+    block.data_received_cb.add_callback(on_packet)
+    block.start()

@@ -50,6 +50,10 @@ class Telemetry(Struct, frozen=True):
     crashed: bool = False
     roll: float = 0.0  # the firmware's own estimate
     pitch: float = 0.0
+    # None on a firmware that lacks them. The first two are means since the last sample.
+    acceleration: tuple[float, float, float] | None = None  # forward, left and up, by that estimate
+    altitude: float | None = None  # by the barometer
+    thrust: float | None = None  # the command that it is following
 
 
 class VehicleInfo(Struct, frozen=True):

@@ -17,16 +17,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from models.arrays import Array
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, MAX_TILT_SQUARED, Vehicle, attitude_frequency
 
 STATES, INPUTS = 11, 3
 POSITION, VELOCITY, TILT, THRUST, TILT_RATE = slice(0, 3), slice(3, 6), slice(6, 8), 8, slice(9, 11)
 MOTION, ACTUATORS = slice(0, 6), slice(6, 9)
-MAX_TILT_SQUARED = 0.9  # keeps b(s) and its slope finite
-
-
-def attitude_frequency(vehicle: Vehicle) -> float:
-    return 2 * vehicle.attitude_damping / vehicle.attitude_lag
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from models.arrays import Vector3
 
 GRAVITY = 9.81
 YAW_LEVER = 0.13  # a propeller's drag torque over its thrust, in arm lengths
+MAX_TILT_SQUARED = 0.9  # keeps the model's upward share of thrust, and its slope, finite
 # Attitude gain, lag and damping of the stock loop, the `drag_tilt_gain` that real flights suggest,
 # and a thrust lag in the middle of what motors have.
 STOCK_RESPONSE = (1.04, 0.15, 1.5, 1.8, 0.07)
@@ -46,6 +47,10 @@ class Vehicle(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tru
     def proportional_for(self, thrust: Any) -> Any:
         """The inverse of `thrust_of`."""
         return GRAVITY + (thrust - GRAVITY) / self.thrust_slope
+
+
+def attitude_frequency(vehicle: Vehicle) -> float:
+    return 2 * vehicle.attitude_damping / vehicle.attitude_lag
 
 
 @dataclass(frozen=True)

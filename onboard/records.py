@@ -52,6 +52,10 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     failsafe_engaged: bool = False  # in older logs, in place of `takeover`
     rehearsal: Rehearsal | None = None  # a fault that the simulator injects; a flight ignores it
 
+    @property
+    def all_telemetry(self) -> tuple[Telemetry, ...]:
+        return (*self.earlier_telemetry, self.telemetry) if self.telemetry else ()
+
 
 class Event(Struct, frozen=True):
     """Something that the supervisor noticed or did."""
@@ -76,6 +80,8 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
     # through the flight. Empty in the phase "preflight".
     pose_times: tuple[float | None, ...] = ()
     clean: bool = False  # airborne on sound poses with no fault, so fit to learn from
+    dropout_since: float | None = None  # the radio is out, and no step since then was clean
+    nose: float | None = None  # just measured: how far left of the rigid body's x axis it points
     diagnostics: Diagnostics | None = None
     events: tuple[Event, ...] = ()
     outcome: Outcome | None = None  # set once the flight is over and the motors are off

@@ -1,12 +1,14 @@
 """Fly seeded random missions with random wind, mass, delay and faults, and count the unsafe ones.
 
     python scripts/safety_campaign.py --first-seed 1000 --count 1000 --jobs 2
+    python scripts/safety_campaign.py 1048 1203
 
 A flight is unsafe if, by the plant's true state, it meets the floor at over 1.5 m/s or passes a
 wall or the ceiling, or if it sends a command that is not finite or is out of range. Exits with 1
 if any is.
 """
 
+import heapq
 import math
 import os
 import random
@@ -17,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import typer
 from joblib import Parallel, delayed
+from msgspec.structs import replace
 from rich.progress import track
 
 from firmware_bridge.messages import Command
@@ -38,6 +41,16 @@ FAULT_KINDS: tuple[sim.FaultKind, ...] = (
     *("duplicate", "reorder", "malformed", "oversized", "restart"),
     *("solver", "gp_nan", "gp_absurd", "deadline", "battery"),
 )
+RADIO_KINDS: tuple[sim.FaultKind, ...] = (
+    "radio_loss",
+    "radio_loss",
+    "command_loss",
+    "telemetry_loss",
+)
+LONGEST_DROPOUT = 0.7
+# The shares of flights that have these as well.
+STALLED_SHARE, DROPOUT_SHARE, SLOPE_SHARE = 0.25, 0.25, 0.5
+HARDEST = 5
 
 
 class MissionVerdict(NamedTuple):
@@ -52,6 +65,14 @@ class MissionVerdict(NamedTuple):
     def safe(self) -> bool:
         soft = self.touchdown_speed <= TOUCHDOWN_LIMIT
         return soft and self.excursion <= 0.0 and self.commands_in_range
+
+    def __str__(self) -> str:
+        return (
+            f"  seed {self.seed}: {self.ending}, touchdown {self.touchdown_speed:.2f} m/s"
+            + (", blind" if self.blind else "")
+            + (f", {self.excursion:.2f} m outside" if self.excursion > 0 else "")
+            + ("" if self.commands_in_range else ", a command out of range")
+        )
 
 
 def random_mission(rng: random.Random) -> Mission:
@@ -91,9 +112,9 @@ def random_wind(rng: random.Random) -> sim.WindSettings:
     )
 
 
-def random_fault(rng: random.Random) -> sim.Fault:
+def random_fault(rng: random.Random, kinds: tuple[sim.FaultKind, ...] = FAULT_KINDS) -> sim.Fault:
     """Short, long or for good, in equal shares. A low battery stays low."""
-    kind = rng.choice(FAULT_KINDS)
+    kind = rng.choice(kinds)
     duration = rng.choice([rng.uniform(0.02, 0.3), rng.uniform(0.3, 2.0), None])
     size = {"jump": rng.uniform(0.2, 2.0), "delay": rng.uniform(0.03, 0.2)}.get(kind)
     return sim.Fault(
@@ -114,7 +135,19 @@ def random_flight(seed: int) -> tuple[FlightSetup, sim.Scenario]:
         mocap=sim.MocapSettings(delay_s=rng.uniform(0.005, 0.03), jitter_s=rng.uniform(0, 0.005)),
         faults=tuple(random_fault(rng) for _ in range(rng.randint(0, 3))),
     )
-    return FlightSetup(config, random_mission(rng)), scenario
+    setup, faults = FlightSetup(config, random_mission(rng)), scenario.faults
+    plant = replace(
+        scenario.plant,
+        drag_lever=rng.uniform(0.0, 0.1),
+        motor_lag_s=rng.uniform(0.03, 0.12),
+        thrust_slope=rng.uniform(0.7, 1.6) if rng.random() < SLOPE_SHARE else 1.0,
+    )
+    if rng.random() < STALLED_SHARE:
+        faults += (random_fault(rng, ("stall",)),)
+    if rng.random() < DROPOUT_SHARE:
+        at, duration = rng.uniform(0, FAULT_WINDOW), rng.uniform(0.05, LONGEST_DROPOUT)
+        faults += (sim.Fault(rng.choice(RADIO_KINDS), at, duration),)
+    return setup, replace(scenario, plant=plant, faults=faults)
 
 
 def in_range(command: Command) -> bool:
@@ -136,13 +169,16 @@ def fly(seed: int) -> MissionVerdict:
 
 
 def main(
+    chosen: Annotated[
+        list[int] | None, typer.Argument(metavar="[SEED]...", help="Fly only these.")
+    ] = None,
     first_seed: int = 1000,
     count: Annotated[int, typer.Option(min=1)] = 1000,
     jobs: Annotated[int, typer.Option(help="Processes; -1 for one a core.")] = -1,
 ) -> None:
-    seeds = range(first_seed, first_seed + count)
+    seeds = chosen or range(first_seed, first_seed + count)
     flights = Parallel(jobs, return_as="generator")(delayed(fly)(seed) for seed in seeds)
-    verdicts: list[MissionVerdict] = list(track(flights, "Flying", total=count, console=stderr))
+    verdicts: list[MissionVerdict] = list(track(flights, "Flying", len(seeds), console=stderr))
     for ending, number in Counter(verdict.ending for verdict in verdicts).most_common():
         print(f"{number:5} {ending}")
     for blind, label in ((False, "on poses"), (True, "with a blind descent")):
@@ -151,14 +187,12 @@ def main(
                 f"touchdown {label}: {len(speeds)} flights, "
                 f"median {speeds[len(speeds) // 2]:.2f} m/s, worst {speeds[-1]:.2f} m/s"
             )
+    hardest = heapq.nlargest(HARDEST, verdicts, key=lambda verdict: verdict.touchdown_speed)
+    print("hardest touchdowns:", *hardest, sep="\n")
     unsafe = [verdict for verdict in verdicts if not verdict.safe]
-    print(f"unsafe: {len(unsafe)} of {count}, seeds {seeds[0]} to {seeds[-1]}")
+    print(f"unsafe: {len(unsafe)} of {len(seeds)}, seeds {min(seeds)} to {max(seeds)}")
     for verdict in unsafe:
-        print(
-            f"  seed {verdict.seed}: {verdict.ending}, "
-            f"touchdown {verdict.touchdown_speed:.2f} m/s, {verdict.excursion:.2f} m outside"
-            + ("" if verdict.commands_in_range else ", a command out of range")
-        )
+        print(verdict)
     raise typer.Exit(1 if unsafe else 0)
 
 

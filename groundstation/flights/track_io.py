@@ -4,6 +4,7 @@ import heapq
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import Header, ImportedCommand, ImportedPose, Step
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
+from onboard.records import StepInput, StepOutput
+from onboard.supervisor.radio_watch import DROPOUT, OVERDUE, SETTLE_TIME
 from onboard.text.decoding import printable
 
 # Steps further apart than this many periods: the loop stalled, or the log lost some.
@@ -63,6 +66,8 @@ def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
     step_t = np.array([output.t for output in outputs])
     clean = np.array([output.clean for output in outputs], dtype=bool)
     clean[1:] &= clean[:-1] & (np.diff(step_t) < GAP_PERIODS / config.mpc.rate_hz)
+    for start, end in _dropouts(inputs, outputs, config):
+        clean[(start < step_t) & (step_t < end + SETTLE_TIME)] = False
     rows = [
         (t, index, *frame.position, *frame.quaternion)
         for index, step in enumerate(steps)
@@ -92,6 +97,17 @@ def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
         figures=(config.vehicle.mass_kg, config.vehicle.motor_thrust_n),
         reported_attitude=np.array(reports if has_attitude else []).reshape(-1, 3),
     )
+
+
+def _dropouts(
+    inputs: Sequence[StepInput], outputs: Sequence[StepOutput], config: Config
+) -> list[tuple[float, float]]:
+    """When the radio was out. A flight notices that late, and older ones did not at all."""
+    heard = [sample.received for step in inputs for sample in step.all_telemetry]
+    longest = max(DROPOUT, OVERDUE + 1 / config.mpc.rate_hz)  # a step may keep only its newest
+    times = [*heard, inputs[-1].t] if heard else []
+    gaps = [(start, end) for start, end in pairwise(times) if end - start > longest]
+    return gaps + [(o.dropout_since, o.t) for o in outputs if o.dropout_since is not None]
 
 
 def write_imported(track: Track, path: Path) -> None:

@@ -25,6 +25,15 @@ class FaultSchedule:
     def active(self, kind: FaultKind) -> Fault | None:
         return self._active.get(kind)
 
+    @property
+    def radio_delivers(self) -> bool:
+        """To the vehicle."""
+        return not (self.active("radio_loss") or self.active("command_loss"))
+
+    @property
+    def radio_answers(self) -> bool:
+        return not (self.active("radio_loss") or self.active("telemetry_loss"))
+
     def amount(self, kind: FaultKind) -> float:
         """The size of the fault, or zero if it does not hold."""
         fault = self._active.get(kind)

@@ -177,13 +177,14 @@ def _gather(
 ) -> StepInput:
     active = world.faults.active
     poses, malformed = link.poses(), link.malformed_poses()
-    telemetry = link.telemetry()
+    samples = link.telemetry()
     return StepInput(
         t=world.time,
         hold=hold,
         poses=poses,
         malformed_poses=malformed,
-        telemetry=telemetry,
+        telemetry=samples[-1] if samples else None,
+        earlier_telemetry=samples[:-1],
         vehicle=link.vehicle if first and not link.error else None,
         link_error=link.error,
         request=next((kind for kind in REQUESTS if active(kind)), None),

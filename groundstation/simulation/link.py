@@ -1,8 +1,10 @@
 """The guard, the radio and the firmware between a simulated flight and its world."""
 
+from firmware_bridge.inertial import INERTIAL_PERIOD, InertialMean
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry, VehicleInfo
 from firmware_bridge.pose_message import decode_pose
 from firmware_bridge.silence import TELEMETRY_TIMEOUT
+from firmware_bridge.units import thrust_from_counts, thrust_to_counts
 from groundstation.simulation.faults import TIME_TOLERANCE
 from groundstation.simulation.rig.supervisor import FLYING_STATES, FirmwareSupervisor
 from groundstation.simulation.world import World
@@ -12,7 +14,8 @@ from onboard.guard.messages import GuardSettings, Order
 from onboard.records import StepOutput
 
 FIRMWARE_PERIOD = 0.05
-TELEMETRY_PERIOD = 0.1
+READINGS_A_SAMPLE = 5  # of the accelerometer, to one sample of telemetry
+FIRST_SAMPLE = READINGS_A_SAMPLE * INERTIAL_PERIOD
 
 
 class SimulatedLink:
@@ -30,7 +33,9 @@ class SimulatedLink:
         self._malformed = 0
         self._world = world
         self._applied = MOTORS_OFF
-        self._telemetry_due = self._last_telemetry = 0.0
+        self._inertial, self._readings, self._heard = InertialMean(), 0, 0.0
+        self._samples: list[Telemetry] = []
+        self._latest: Telemetry | None = None
 
     def send(self, output: StepOutput) -> None:
         order = Order.of(output)
@@ -43,7 +48,7 @@ class SimulatedLink:
     def advance(self, until: float) -> None:
         world = self._world
         while world.time < until - TIME_TOLERANCE:
-            world.advance(
+            self._advance_world(
                 min(until, world.time + (PERIOD if self.guard.takeover else FIRMWARE_PERIOD))
             )
             self.firmware.update(world.time, world.tumbled)
@@ -55,8 +60,7 @@ class SimulatedLink:
                 self.guard.stop()
             frames = [decode_pose(data, self._body, at) for at, data in world.pose_messages()]
             self._frames += frames
-            sample = self._sample() if self.guard.takeover and self._radio_works else None
-            self._transmit(self.guard.update(world.time, list(filter(None, frames)), sample))
+            self._transmit(self.guard.update(world.time, list(filter(None, frames)), self._latest))
             self._apply()
 
     def poses(self) -> tuple[PoseFrame, ...]:
@@ -70,21 +74,33 @@ class SimulatedLink:
         count, self._malformed = self._malformed, 0
         return count
 
-    def telemetry(self) -> Telemetry | None:
-        """A sample, if one is due and the radio works."""
+    def telemetry(self) -> tuple[Telemetry, ...]:
+        """The samples since the last call."""
+        samples, self._samples = self._samples, []
+        return tuple(samples)
+
+    def _advance_world(self, until: float) -> None:
+        """The firmware logs on its own clock, and for good no more once it has heard nothing."""
         world = self._world
-        if not self._radio_works:
-            if not self._last_telemetry or world.time - self._last_telemetry > TELEMETRY_TIMEOUT:
-                self.error = "no link to the Crazyflie: the scenario has a radio_loss fault"
-            return None
-        if world.time < self._telemetry_due - TIME_TOLERANCE:
-            return None
-        self._telemetry_due = max(self._telemetry_due + TELEMETRY_PERIOD, world.time)
-        self._last_telemetry = world.time
-        return self._sample()
+        while (due := (self._readings + 1) * INERTIAL_PERIOD) <= until + TIME_TOLERANCE:
+            world.advance(min(due, until))
+            self._readings += 1
+            if world.faults.radio_delivers and due - self._heard <= TELEMETRY_TIMEOUT:
+                self._heard = due
+            if world.faults.radio_answers and due - self._heard <= TELEMETRY_TIMEOUT:
+                force, altitude = world.read_inertial()
+                self._inertial.add(force, *world.attitude[:2], altitude)
+                if self._readings % READINGS_A_SAMPLE == 0 and self._heard:
+                    self._latest = self._sample()
+                    self._samples.append(self._latest)
+            patience = self._latest.received + TELEMETRY_TIMEOUT if self._latest else FIRST_SAMPLE
+            if due > patience + TIME_TOLERANCE:
+                self.error = "no link to the Crazyflie: the scenario has a fault of the radio"
+        world.advance(until)
 
     def _sample(self) -> Telemetry:
         world, state = self._world, self.firmware.state
+        acceleration, altitude = self._inertial.take()
         roll, pitch, _ = world.attitude
         return Telemetry(
             received=world.time,
@@ -98,11 +114,14 @@ class SimulatedLink:
             crashed=state == "crashed",
             roll=roll,
             pitch=pitch,
+            acceleration=acceleration,
+            altitude=altitude,
+            thrust=thrust_from_counts(float(thrust_to_counts(self.firmware.command.thrust))),
         )
 
     @property
     def _radio_works(self) -> bool:
-        return not self._world.faults.active("radio_loss")
+        return self._world.faults.radio_delivers
 
     def _transmit(self, command: Command | None) -> None:
         command = MOTORS_OFF if self.guard.over else command

@@ -48,6 +48,8 @@ FaultKind = Literal[
     "locked",
     "crashed",
     "radio_loss",
+    "command_loss",
+    "telemetry_loss",
     # The onboard program
     "solver",
     "gp_nan",

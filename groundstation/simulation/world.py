@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from firmware_bridge.messages import MOTORS_OFF, Command
 from groundstation.simulation.battery import Battery
 from groundstation.simulation.faults import TIME_TOLERANCE, FaultSchedule
+from groundstation.simulation.inertial_sensors import InertialSensors
 from groundstation.simulation.mocap import Mocap
 from groundstation.simulation.plant import (
     ZERO,
@@ -19,7 +20,7 @@ from groundstation.simulation.plant import (
     TrueState,
 )
 from groundstation.simulation.plant_choice import build_plant
-from groundstation.simulation.rotations import body_z, from_angles, to_angles
+from groundstation.simulation.rotations import body_axes, body_z, from_angles, to_angles
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Vector3
@@ -78,7 +79,7 @@ class World:
         # Whoever can see the mission start sets this to False, and calls `start_clock`.
         self.clock_starts_with_motors = True
 
-        wind_rng, mocap_rng, imu_rng = np.random.default_rng(seed).spawn(3)
+        wind_rng, mocap_rng, imu_rng, inertial_rng = np.random.default_rng(seed).spawn(4)
         position = scenario.start.position or _default_start(config)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
         if scenario.plant.kind == "rotorpy" and any(f.kind == "motor" for f in scenario.faults):
@@ -102,7 +103,9 @@ class World:
         self._under_way: deque[tuple[float, Command]] = deque()
         self._clock_start: float | None = None
         self._slow_ticks = 0
-        self._last_velocity = ZERO
+        self._inertial = InertialSensors(inertial_rng)
+        self._last_velocity, self._watched_at = ZERO, -SLOW_PERIOD
+        self._force = ZERO  # specific, in the body's frame, over the last `SLOW_PERIOD`
         self._tilted_for = [0.0] * len(TUMBLE_LIMITS)
         self._run_due_events()
 
@@ -149,6 +152,11 @@ class World:
         if roll or pitch:
             command = replace(command, roll=command.roll + roll, pitch=command.pitch + pitch)
         self._under_way.append((self.time + self._command_delay, command))
+
+    def read_inertial(self) -> tuple[Vector3, float]:
+        """What the accelerometer and the barometer say. A shock between two readings is missed."""
+        height = self._plant.state.position[2] - self._floor
+        return self._inertial.read(self.time, self._force, height, self._command.thrust > 0)
 
     def pose_messages(self) -> list[tuple[float, bytes]]:
         """What has arrived from motion capture since the last call, with its time of arrival."""
@@ -240,12 +248,12 @@ class World:
             self._touching, self.least_gap = touching, min(self.least_gap, *gaps)
 
         (vx, vy, vz), (ux, uy, uz) = velocity, self._last_velocity
-        self._last_velocity = velocity
-        per_g = 1 / (SLOW_PERIOD * GRAVITY)
-        fx, fy, fz = (vx - ux) * per_g, (vy - uy) * per_g, (vz - uz) * per_g + 1
-        ex, ey, ez = body_z(quaternion)
-        upward = fx * ex + fy * ey + fz * ez
-        falling = math.hypot(fx, fy, fz) < FREE_FALL_G
+        dt = max(self.time - self._watched_at, SLOW_PERIOD / 2)
+        self._last_velocity, self._watched_at = velocity, self.time
+        fx, fy, fz = (vx - ux) / dt, (vy - uy) / dt, (vz - uz) / dt + GRAVITY
+        forward, left, up = (fx * ex + fy * ey + fz * ez for ex, ey, ez in body_axes(quaternion))
+        self._force, upward = (forward, left, up), up / GRAVITY
+        falling = math.hypot(fx, fy, fz) < FREE_FALL_G * GRAVITY
         self.tumbled = False
         for index, (limit, seconds) in enumerate(TUMBLE_LIMITS):
             tilted = upward < limit and not falling

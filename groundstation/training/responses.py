@@ -6,8 +6,7 @@ import numpy as np
 
 from groundstation.training.windows import HISTORY, STEP, Windows
 from models.arrays import Array
-from models.dynamics import attitude_frequency
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, Vehicle, attitude_frequency
 
 
 def _respond(

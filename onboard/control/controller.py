@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator, Pose, ResidualSample
+from onboard.control.integrator import Integrator, ModelState
 from onboard.control.limits import TiltRange
 from onboard.control.memory import ResidualMemory
 from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Reference, Situation
@@ -171,6 +173,12 @@ class Controller:
         error[MOTION] -= rows[0, :6]
         error[ACTUATORS] -= wanted[0]
         return self._command(t, wanted[1] - tracking.gain @ tracking.within_reach(error), heading)
+
+    def hand_over(self, t: float) -> tuple[Integrator, ModelState, Vector3, float]:
+        """What a descent without poses starts from: model, state, residual and heading."""
+        estimator = self.estimator
+        residual = _vector(self._memory.expected(blind_for=t - estimator.t))
+        return deepcopy(estimator.model), estimator.model_state.copy(), residual, estimator.heading
 
     def commit(self, t: float, command: Command) -> None:
         """Note what was really sent at `t`."""

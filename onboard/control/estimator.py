@@ -75,6 +75,7 @@ class Estimator:
         self.t = self._observed_t = -math.inf  # of the last pose
         self.heading = self._misalignment = self.turn_rate = 0.0
         self.trim = TrimFit()
+        self.trusts_commands = True  # if they may not arrive, the tilt is all that the poses show
 
     @property
     def tilts(self) -> tuple[complex, complex]:
@@ -99,6 +100,10 @@ class Estimator:
     @property
     def drift_gain(self) -> float:
         return self._model.drift_gain
+
+    @property
+    def model(self) -> Integrator:
+        return self._model
 
     @property
     def model_state(self) -> ModelState:
@@ -289,7 +294,8 @@ class Estimator:
         self._thrust_fit.see(dt, self.vehicle, state.thrust, (gain_p, gain_v, gain_d))
         self._attitude_fit.see(dt, self.vehicle, state, excess)
         self._excess += (excess - self._excess) * dt / (dt + settings.tilt_smoothing)
-        self._slow_excess += (excess - self._slow_excess) * dt / (dt + settings.tilt_handover)
+        if self.trusts_commands:
+            self._slow_excess += (excess - self._slow_excess) * dt / (dt + settings.tilt_handover)
         turn = math.remainder(heading - self.heading, math.tau) * dt / (dt + HEADING_LAG)
         self.heading = math.remainder(self.heading + turn, math.tau)
         self.turn_rate += (turn - dt * self.turn_rate) / (dt + TURN_RATE_LAG)

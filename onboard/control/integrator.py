@@ -7,9 +7,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from models.dynamics import MAX_TILT_SQUARED, attitude_frequency
 from models.tilt_errors import DragMoment, FilterDrift
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, MAX_TILT_SQUARED, Vehicle, attitude_frequency
 from onboard.control.command_history import CommandHistory
 
 MAX_SUBSTEP = 0.016

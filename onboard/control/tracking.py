@@ -13,9 +13,8 @@ from models.dynamics import (
     TILT_RATE,
     LinearStep,
     actuators_for,
-    attitude_frequency,
 )
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, Vehicle, attitude_frequency
 from onboard.config.control import MpcConfig
 from onboard.control.stages import INPUT, STAGE, STATE
 

@@ -10,9 +10,11 @@ from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.flight import ground
+from onboard.flight.blind_descent import BlindDescent
 from onboard.flight.live_reference import LiveReference
 from onboard.flight.pilot import Pilot
-from onboard.flight.route import BLIND, CLIMB_TIME, SIGHTED, Router
+from onboard.flight.reckoning import DeadReckoning
+from onboard.flight.route import CLIMB_TIME, Router
 from onboard.flight.setup import FlightSetup
 from onboard.flight.thrust import ThrustBudget
 from onboard.flight.turning import Turning, time_to_turn
@@ -25,6 +27,7 @@ from onboard.supervisor.monitor import Monitor
 from onboard.supervisor.oscillation import OscillationWatch
 from onboard.supervisor.pose_screen import ORIGIN, Motion, PoseScreen
 from onboard.supervisor.preflight import Preflight
+from onboard.supervisor.radio_watch import RadioWatch
 from onboard.supervisor.states import PHASES, State, Supervisor
 from onboard.supervisor.vehicle_health import VehicleHealth
 
@@ -78,7 +81,9 @@ class AirbornePhase:
         self._budget = ThrustBudget(config, setup.vehicle)
         self._rejection = ""  # in the follow steps since the last plan
         self._command = MOTORS_OFF
-        self._down_by = math.inf
+        self._radio, self._reckoning = RadioWatch(self._t), DeadReckoning(takeoff.position)
+        self._blind: BlindDescent | None = None
+        self._descending_since = self._down_by = math.inf
 
     def step(self, step: StepInput, findings: Findings) -> StepOutput:
         supervisor, t = self._supervisor, step.t
@@ -103,6 +108,7 @@ class AirbornePhase:
         trouble: Findings = {}
         command = self._act(step, state, dt, trouble)
         events += supervisor.update(t, trouble)
+        state, steady = supervisor.state, self._monitor.poses_steady and self._radio.is_clear
         airborne = state not in ON_GROUND and state is not State.OFF
         route = self._route
         mission_time = max(t - route.start - route.mission_start, 0.0)
@@ -111,12 +117,14 @@ class AirbornePhase:
             PHASES[state],
             command,
             mission_time=mission_time if state is State.MISSION else None,
-            reference=route.position(t) if airborne else None,
+            reference=route.position(t) if airborne and not self._blind else None,
             position=self._motion.position,
             velocity=self._motion.velocity,
             pose_age=t - self._screen.t,
             pose_times=pose_times,
-            clean=state in AT_WORK and self._monitor.poses_steady and not trouble,
+            clean=state in AT_WORK and steady and not trouble,
+            dropout_since=self._radio.dropout_since,
+            nose=self._nose.misalignment if Condition.BODY_FRAME in findings else None,
             diagnostics=self._controller.diagnostics if airborne else None,
             events=events,
             outcome=supervisor.outcome,
@@ -129,8 +137,7 @@ class AirbornePhase:
         self._controller.estimator.take(poses)
         self._pilot.heading, self._controller.turn_rate = self._turning.at(step.t)
         if command := self._pilot.follow(step):
-            self._controller.commit(step.t, command)
-            self._command = command
+            self._commit(step.t, command)
         return StepOutput(step.t, PHASES[self._supervisor.state], self._command, pose_times=times)
 
     def _sense(self, step: StepInput, state: State, findings: Findings) -> tuple[float | None, ...]:
@@ -143,15 +150,25 @@ class AirbornePhase:
         if step.malformed_poses:
             findings[Condition.POSE_REJECTED] = "a message was malformed, too long or not finite"
         self._monitor.check_poses(step.t - step.lead, screen, findings)
+        self._radio.check(step.t - step.lead, step.all_telemetry, findings)
+        controller.estimator.trusts_commands = self._radio.is_clear
+        for sample in step.all_telemetry:
+            self._reckoning.hear(sample, controller.estimator.heading, screen.t, screen.position)
         telemetry = step.telemetry if self._health.info and self._health.info.has_attitude else None
         controller.observe(poses, self._learning(state), state in ON_GROUND, telemetry)
         self._budget.measure(controller.diagnostics, controller.estimator.vehicle)
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
         self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
+        if self._blind and not self._monitor.poses_fresh:
+            self._motion = self._reckoning.motion(step.t) or self._blind.motion
         return times
 
     def _learning(self, state: State) -> Learning:
-        if state in ON_GROUND or state is State.BLIND_DESCENT or not self._monitor.poses_steady:
+        if (
+            state in ON_GROUND
+            or self._blind
+            or not (self._monitor.poses_steady and self._radio.is_clear)
+        ):
             return "off"
         if state is State.CLIMB:
             return "thrust_scale"
@@ -177,16 +194,17 @@ class AirbornePhase:
         monitor.check_silence(self._config.safety.pose_timeout_s, self._screen, findings)
         if t >= self._down_by:
             findings[Condition.NO_TOUCHDOWN] = "the descent has met no floor in the time it had"
-        if state is State.BLIND_DESCENT:
-            if elapsed >= route.trajectory.duration:
-                findings[Condition.TOUCHED_DOWN] = ""
-            elif monitor.poses_fresh:
+        room, since = self._router.room, self._descending_since
+        if not monitor.poses_fresh and ground.was_seen_down(self._screen, room, since):
+            findings[Condition.TOUCHED_DOWN] = ""
+        if self._blind:
+            if monitor.poses_steady or (monitor.poses_fresh and not self._blind.feels):
                 findings[Condition.POSES_BACK] = "the poses are back, so it lands on them"
             return
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
         monitor.check_delay(dt, self._clock.delay, findings)
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
-        if monitor.poses_steady:
+        if monitor.poses_steady and self._radio.is_clear:
             self._check_oscillation(dt, findings)
         if state in LANDINGS:
             self._check_landing(findings)
@@ -241,15 +259,17 @@ class AirbornePhase:
             self._live = LiveReference(self._config, self._mission, self._t, here)
             self._route = self._live.route
         if state is State.LANDING and self._live:
-            self._route = self._router.landing(
-                self._t, self._route.position(self._t), ORIGIN, SIGHTED
-            )
+            self._route = self._router.landing(self._t, self._route.position(self._t), ORIGIN)
         if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
-            descent = BLIND if state is State.BLIND_DESCENT else SIGHTED
-            self._route = self._router.landing(*self._motion, descent)
+            self._route = self._router.landing(*self._motion)
             self._pilot.forget_plan()
             self._turning.stop(self._t)
+        self._blind = None
+        if state is State.BLIND_DESCENT:
+            start = self._controller.hand_over(self._t)
+            self._blind = BlindDescent(self._t, *start, self._reckoning, self._router.room)
         if state in (*LANDINGS, State.BLIND_DESCENT) and self._down_by == math.inf:
+            self._descending_since = self._t
             self._down_by = self._route.start + self._route.trajectory.duration + LANDING_PATIENCE
 
     def _act(self, step: StepInput, state: State, dt: float, trouble: Findings) -> Command:
@@ -258,18 +278,25 @@ class AirbornePhase:
             command = MOTORS_OFF
         elif state is State.RAMP:
             period = 1 / self._config.mpc.rate_hz
-            command = Command(thrust=self._ramp.thrust(t, period, self._monitor.poses_fresh))
+            in_touch = self._monitor.poses_fresh and self._radio.is_clear
+            command = Command(thrust=self._ramp.thrust(t, period, in_touch))
+        elif self._blind:
+            command = self._blind.command(t)
+            if command.thrust == 0:
+                trouble[Condition.TOUCHED_DOWN] = ""
         else:
             self._pilot.heading, controller.turn_rate = self._turning.at(t)
             controller.thrust_ceiling = budget.ceiling
+            if state in LANDINGS and ground.meets_floor(self._motion, self._screen, self._floor):
+                controller.thrust_ceiling = ground.CONTACT_THRUST * budget.hover
             if state is not State.CLIMB or self._nose.flyable:
                 controller.tilt_ceiling += TILT_RELEASE * dt
-            if state is State.BLIND_DESCENT:
-                # Blind, the MPC's margins would grow until no place is far enough from the walls.
-                command = self._pilot.fixed_law(t, self._route)
-            else:
-                command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
+            command = self._pilot.command(step, self._route, state not in AT_WORK, trouble)
             budget.spend(command.thrust, controller.estimator.vehicle, dt)
-        controller.commit(t, command)
-        self._command = command
+        self._commit(t, command)
         return command
+
+    def _commit(self, t: float, command: Command) -> None:
+        self._controller.commit(t, command)
+        self._radio.note(t, command.thrust)
+        self._command = command

@@ -4,6 +4,8 @@ import math
 
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY, Airframe, Vehicle
+from onboard.flight.refuge import Room
+from onboard.supervisor.pose_screen import Motion, PoseScreen
 
 # Thrust in multiples of the expected hover thrust, which may be off by a factor 0.71 to 1.67.
 RAMP_START, RAMP_END = 0.62, 1.9
@@ -18,6 +20,10 @@ STALL_DISTANCE = 0.01
 KNOWN_FLOOR = 0.025  # this near the height of take-off, a short stall is the floor
 STALL_ON_KNOWN_FLOOR, STALL_ELSEWHERE = 0.09, 0.5
 UNLOADED_TIME = 0.35  # for less thrust to show: a hover that is about to sink has stalled too
+CONTACT_HEIGHT, CONTACT_LEAD = 0.01, 0.06  # m and s
+CONTACT_THRUST = 0.8  # of hover thrust, which ground effect cannot make up for
+SINKING_AFTER = 0.4  # sooner, a descent may still be the hover or the climb that it began with
+LEDGE = 0.15  # if the arena reaches further below the take-off, the floor may too
 
 
 class ThrustRamp:
@@ -36,12 +42,12 @@ class ThrustRamp:
     def exhausted(self) -> bool:
         return self._time_at_most >= FULL_THRUST_TIME
 
-    def thrust(self, t: float, dt: float, seeing: bool) -> float:
-        """Without poses it might lift unseen, so the thrust steps back and waits for them."""
-        if seeing:
+    def thrust(self, t: float, dt: float, in_touch: bool) -> float:
+        """Without poses it might lift unseen, and without radio leap, so it steps back."""
+        if in_touch:
             self._thrust = min(self._thrust + RAMP_RATE * self._unit * dt, self._most)
             self._time_at_most += dt * (self._thrust == self._most)
-        thrust = self._thrust if seeing else self._backed_off()
+        thrust = self._thrust if in_touch else self._backed_off()
         self._sent.append((t, thrust))
         return thrust
 
@@ -73,6 +79,24 @@ class ThrustRamp:
                 lagged.append(thrust)
                 t += FIT_STEP
         return lagged
+
+
+def meets_floor(motion: Motion, screen: PoseScreen, floor: float) -> bool:
+    """Whether thrust must now stay under `CONTACT_THRUST`, unless the poses show a lower floor.
+
+    An estimate sinks on through the floor, and to brake that would lift the vehicle off again.
+    """
+    height = motion.position[2] + CONTACT_LEAD * motion.velocity[2] - floor
+    return height < CONTACT_HEIGHT and screen.position[2] > floor - KNOWN_FLOOR
+
+
+def was_seen_down(screen: PoseScreen, room: Room, descending_since: float) -> bool:
+    """Whether the last pose shows a descent so far done that thrust could only undo it."""
+    return (
+        abs(screen.position[2] - room.floor) < KNOWN_FLOOR
+        and screen.t > descending_since + SINKING_AFTER
+        and room.floor - room.lowest_floor < LEDGE
+    )
 
 
 class TouchdownDetector:

@@ -5,7 +5,6 @@ A point is a row of position, velocity and acceleration, as in a `Trajectory`.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from models.arrays import Array, Vector3
 from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
+from onboard.flight.refuge import Room
 from onboard.missions.rounding import timed, window_for, with_waits
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 from onboard.obstacles.detours import find_way
@@ -29,30 +29,11 @@ DETOUR_WALL_MARGIN = 0.12
 BRAKING = 3.5
 LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
 PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
-BLIND_START_TIME = 0.3  # that a descent loses in gathering speed
-DEEPEST_DROP = 3.0  # from the place of take-off to a lower floor
-
-
-class Descent(NamedTuple):
-    """Down at `speed` to `change_height` over the floor, then on toward `final_speed`.
-
-    No descent ends at the floor, whose height is never sure: it goes `depth` beyond.
-    """
-
-    acceleration: float  # to reach `speed`
-    speed: float
-    change_height: float
-    change_rate: float  # m/s²
-    final_speed: float
-    depth: float
-    wall_margin: float
-    obstacle_gap: float = LANDING_GAP
-
-
-SIGHTED = Descent(2.0, 0.6, 0.35, 1.0, final_speed=0.3, depth=1.0, wall_margin=0.2)
-# A blind vehicle drifts, so it comes down quickly. If it is still up when the model has it on the
-# floor, it has been sinking too slowly, and less thrust is what it needs.
-BLIND = Descent(3.0, 0.85, 0.0, 0.8, final_speed=2.0, depth=2.0, wall_margin=1.0, obstacle_gap=0.5)
+WALL_MARGIN = 0.2  # of a landing and a run-up
+# Down at one speed to a height over the floor, then at another. In m/s, m/s² and m.
+SINK, SINK_ACCELERATION = 0.6, 2.0
+FINAL_SINK, FINAL_ACCELERATION, FINAL_HEIGHT = 0.3, 1.0, 0.35
+DEPTH = 1.0  # no descent ends at the floor, whose height is never sure
 
 
 @dataclass(frozen=True)
@@ -109,7 +90,7 @@ class Router:
         sideways = GRAVITY * math.tan(config.limits.tilt_rad)
         self._acceleration = min(TRANSIT_ACCELERATION, 0.5 * sideways)
         self._braking = min(BRAKING, 0.8 * sideways)
-        self._lowest_floor = min(takeoff[2], max(config.arena.min[2], takeoff[2] - DEEPEST_DROP))
+        self.room = Room(config.arena.min, config.arena.max, self._obstacles, takeoff[2])
 
     def flight(self, mission: Trajectory, least_transit: float = 0.0) -> Route:
         """From lift-off to the floor. Raises `InputError` if obstacles bar the way."""
@@ -126,12 +107,12 @@ class Router:
         if (wait := least_transit - sum(map(len, legs[1:])) * TABLE_STEP) > 0:
             legs.insert(1, quintic(_at_rest(top), _at_rest(top), wait))
         start = sum(map(len, legs)) * TABLE_STEP
-        table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1], SIGHTED)])
+        table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1])])
         return Route(Trajectory(table), 0.0, start, start + mission.duration)
 
-    def landing(self, t: float, position: Vector3, velocity: Vector3, descent: Descent) -> Route:
+    def landing(self, t: float, position: Vector3, velocity: Vector3) -> Route:
         point = np.array([*position, *velocity, 0.0, 0.0, 0.0])
-        return Route(Trajectory(self._way_down(point, descent)), t)
+        return Route(Trajectory(self._way_down(point)), t)
 
     def way(self, start: Array, end: Array) -> Array | None:
         """The corners of a way round the obstacles, both ends included."""
@@ -174,13 +155,6 @@ class Router:
         )
         return [quintic(_at_rest(start), _at_rest(end), duration)]
 
-    def _reach(self, duration: float) -> float:
-        """How far `_move` gets in `duration`."""
-        return min(
-            self._speed * duration / PEAK_SPEED,
-            self._acceleration * duration**2 / PEAK_ACCELERATION,
-        )
-
     def _transit(self, start: Array, first: Array) -> list[Array]:
         """To a mission that begins in motion, by a straight run-up: a curve could swing wide."""
         speed = math.hypot(*first[3:6])
@@ -189,7 +163,7 @@ class Router:
         duration = _on_grid(1.5 * speed / self._acceleration)
         back = first[:3] - first[3:6] * duration / 2
         # Not nearer to the floor or a wall than the margin, unless the mission itself is.
-        behind = np.clip(back, *self._inner_box(SIGHTED.wall_margin, first[:3]))
+        behind = np.clip(back, *self._inner_box(WALL_MARGIN, first[:3]))
         behind = self._short_of_obstacles(first[:3], behind)
         share = math.dist(behind, first[:3]) / math.dist(back, first[:3])
         run_up = quintic(_at_rest(behind), first, duration * max(share, 0.5))
@@ -206,46 +180,40 @@ class Router:
             return low, high
         return np.minimum(low, including), np.maximum(high, including)
 
-    def _way_down(self, point: Array, descent: Descent) -> Array:
+    def _way_down(self, point: Array) -> Array:
         """Brake and back off from the walls, while sinking late enough to touch down after that."""
         level = point * np.tile([1.0, 1.0, 0.0], 3)
         duration = _on_grid(1.5 * math.hypot(*level[3:6]) / self._braking)
         halt, up = level[:3] + level[3:6] * duration / 2, np.array([0.0, 0.0, point[2]])
         if (share := free_share(self._obstacles, point[:3], halt + up)) < 1:
             halt, duration = level[:3] + share * (halt - level[:3]), max(share, 0.3) * duration
-        spot = np.clip(halt, *self._inner_box(descent.wall_margin)) * [1.0, 1.0, 0.0]
+        spot = np.clip(halt, *self._inner_box(WALL_MARGIN)) * [1.0, 1.0, 0.0]
         walls = self._low, self._high
-        spot[:2] = landing_spot(self._obstacles, halt + up, spot, walls, descent.obstacle_gap)
+        spot[:2] = landing_spot(self._obstacles, halt + up, spot, walls)
         passing = max(least_height(self._obstacles, p, spot[:2]) for p in (point[:3], halt + up))
-        if descent is BLIND and passing == -math.inf:  # no longer in the air for the walls' sake
-            time_left = (point[2] - self._takeoff[2]) / descent.speed - duration + BLIND_START_TIME
-            distance = max(math.dist(halt, spot), 1e-9)
-            spot = halt + (spot - halt) * min(self._reach(max(time_left, 0.0)) / distance, 1.0)
         sideways = np.vstack([quintic(level, _at_rest(halt), duration), *self._move(halt, spot)])
-        if descent is not BLIND:
-            duration = len(sideways) * TABLE_STEP
+        duration = len(sideways) * TABLE_STEP
         if passing > -math.inf:  # it may sink that far by the time that it is past
-            duration = len(sideways) * TABLE_STEP + (passing - self._takeoff[2]) / descent.speed
-        vertical = self._sinking(point[2], point[5], duration, descent)
+            duration += (passing - self._takeoff[2]) / SINK
+        vertical = self._sinking(point[2], point[5], duration)
         rows = np.tile(_at_rest(spot), (len(vertical), 1))
         rows[: len(sideways)] = sideways[: len(rows)]
         rows[:, 2::3] = vertical
         return rows
 
-    def _sinking(self, z: float, climb_rate: float, not_before: float, descent: Descent) -> Array:
+    def _sinking(self, z: float, climb_rate: float, not_before: float) -> Array:
         """Rows of z and its two derivatives."""
         floor = self._takeoff[2]
-        limit = math.inf if descent is BLIND else self._speed  # only the MPC keeps speed limits
-        speed, final_speed = min(descent.speed, limit), min(descent.final_speed, limit)
+        speed, final_speed = min(SINK, self._speed), min(FINAL_SINK, self._speed)
         wait = not_before - (z - floor) / speed
-        bottom = self._lowest_floor - descent.depth
+        bottom = self.room.lowest_floor - DEPTH
         rows: list[Vector3] = []
         while z > bottom or len(rows) < 2:
-            wanted, most = -speed, descent.acceleration
+            wanted, most = -speed, SINK_ACCELERATION
             if len(rows) * TABLE_STEP < wait:
                 wanted = 0.0
-            elif z < floor + descent.change_height:
-                wanted, most = -final_speed, descent.change_rate
+            elif z < floor + FINAL_HEIGHT:
+                wanted, most = -final_speed, FINAL_ACCELERATION
             acceleration = min(max((wanted - climb_rate) / TABLE_STEP, -most), most)
             rows.append((z, climb_rate, acceleration))
             z += TABLE_STEP * (climb_rate + 0.5 * TABLE_STEP * acceleration)

@@ -55,6 +55,8 @@ class Guard:
             self._start_tracking(now)
         if self.takeover or self.over:
             return None
+        if self._tracker and order.nose is not None:
+            self._tracker.nose = order.nose
         self._ordered_at = now
         return self._sending(now, command)
 
@@ -68,7 +70,7 @@ class Guard:
         if tracker is None:
             self._rest.observe(frames)
             return None
-        tracker.observe(now, frames)
+        tracker.observe(now, frames, telemetry)
         if not self.takeover and self._has_waited_enough(now, tracker):
             self.take_over(
                 now, "loop_stalled", f"no command came for {now - self._ordered_at:.2f} s"
@@ -79,7 +81,7 @@ class Guard:
         fallen = telemetry and (telemetry.tumbled or telemetry.crashed or telemetry.locked)
         if fallen or uprightness(tracker.screen.quaternion) < math.cos(TUMBLE):
             command = MOTORS_OFF
-        _, position, velocity = motion_of(now, tracker.predict(now))
+        _, position, velocity = self._landing.motion(now)
         self.takeover = replace(
             self.takeover, command=command, position=position, velocity=velocity
         )
@@ -113,7 +115,7 @@ class Guard:
         if not late or now - tracker.screen.t > COAST_AFTER:
             return False
         held = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER + REACTION_TIME))
-        return not could_stop_inside(held, tracker.floor, settings)
+        return not could_stop_inside(held, tracker.room)
 
     def _start_tracking(self, now: float) -> None:
         rest = self._rest

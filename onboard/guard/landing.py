@@ -7,80 +7,59 @@ from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from models.attitude import roll_pitch_of, tilt_of
 from models.vehicle import GRAVITY
-from onboard.flight.ground import TouchdownDetector
+from onboard.flight.blind_descent import BlindDescent
+from onboard.flight.ground import (
+    CONTACT_THRUST,
+    SINKING_AFTER,
+    TouchdownDetector,
+    meets_floor,
+    was_seen_down,
+)
+from onboard.flight.refuge import LONGEST_WAIT, RETURN_GAIN, Room
 from onboard.guard.messages import GuardSettings
 from onboard.guard.tracker import Tracker, motion_of
-from onboard.obstacles.landing_spot import free_share, landing_spot, least_height
-from onboard.obstacles.prisms import Obstacles
-from onboard.supervisor.pose_screen import Motion
+from onboard.obstacles.landing_spot import free_share
+from onboard.supervisor.pose_screen import NEIGHBOURS, SETTLE_TIME, Motion
 
 WALL_MARGIN, OBSTACLE_GAP = 0.4, 0.35
-RETURN_GAIN, RETURN_SPEED = 2.0, 1.0  # 1/s and m/s, toward that margin
 SINK, FINAL_SINK, SINK_PER_HEIGHT = 0.6, 0.3, 1.0  # m/s, m/s and 1/s
 # Until it is this slow and this near the margin, it waits at a height, but not for ever.
-SETTLED_SPEED, SETTLED_DISTANCE, WAITING_HEIGHT, LONGEST_WAIT = 0.35, 0.25, 0.3, 4.0
+SETTLED_SPEED, SETTLED_DISTANCE, WAITING_HEIGHT = 0.35, 0.25, 0.3
 BRAKING_SINK = 0.3
 SKIMMING = 0.05  # too low to wait
-BLIND_SINK = 0.85
-# If it is still up when the model has it on the floor, it needs less thrust.
-BLIND_ACCELERATION, BLIND_DEPTH = 0.8, 2.0
 
 VELOCITY_GAINS = (5.0, 5.0, 3.0)  # 1/s
 MAX_TILT, MAX_COMMANDED_TILT = math.sin(math.radians(35)), math.sin(math.radians(40))
 BRAKING = 2.5  # m/s², which that is sure to give
 TILT_RATE = 7.0  # 1/s; a step would saturate the motors of a weak vehicle, which then sinks
 LIFT_RANGE = (0.8, 1.25)  # of what hovering takes
-CONTACT, CONTACT_LIFT = 0.02, 0.9  # so that ground effect does not lift it off again
 UNLOADED = 0.75
 LEAST_THRUST = 0.05  # none would mean that it is down
-SINKING_AFTER = 0.4  # sooner, a stall is the hover that it began with
-LONGEST_DROP, PATIENCE = 3.0, 10.0  # m below the take-off, and s beyond the way down
+PATIENCE = 10.0  # beyond the way down
+LATE_POSES = 2 * NEIGHBOURS
 
 
-def way_down(
-    motion: Motion, floor: float, settings: GuardSettings, blind: bool, may_wait: bool
-) -> Vector3:
-    """The velocity to fly at."""
-    (x, y, z), (vx, vy, _) = motion.position, motion.velocity
-    low, high = settings.arena_min, settings.arena_max
-    inward = complex(_inward(x, low[0], high[0]), _inward(y, low[1], high[1]))
-    passing = -math.inf
-    if settings.prisms:
-        obstacles, wish = _obstacles(settings), (x + inward.real, y + inward.imag)
-        spot = landing_spot(obstacles, motion.position, wish, (low, high), OBSTACLE_GAP)
-        inward, passing = complex(*(spot - (x, y))), least_height(obstacles, motion.position, spot)
-    level = RETURN_GAIN * inward / max(1.0, RETURN_GAIN * abs(inward) / RETURN_SPEED)
-    height = z - floor
-    if blind:
-        sink = math.sqrt(BLIND_SINK**2 + 2 * BLIND_ACCELERATION * max(-height, 0.0))
-    else:
-        sink = min(max(SINK_PER_HEIGHT * height, FINAL_SINK), SINK)
-        settled = math.hypot(vx, vy) < SETTLED_SPEED and abs(inward) < SETTLED_DISTANCE
-        if may_wait and not settled and height > SKIMMING:
-            sink = min(BRAKING_SINK, RETURN_GAIN * (height - WAITING_HEIGHT))
+def way_down(motion: Motion, room: Room, may_wait: bool) -> Vector3:
+    """The velocity to fly at. It is never upward."""
+    course = room.course(motion.position, WALL_MARGIN, OBSTACLE_GAP)
+    height, speed = motion.position[2] - room.floor, math.hypot(*motion.velocity[:2])
+    sink = min(max(SINK_PER_HEIGHT * height, FINAL_SINK), SINK)
     if may_wait:
-        sink = min(sink, RETURN_GAIN * (z - passing))
-    return level.real, level.imag, -sink
+        sink = min(sink, course.most_sink)
+        if height > SKIMMING and not (speed < SETTLED_SPEED and course.distance < SETTLED_DISTANCE):
+            sink = min(sink, BRAKING_SINK, RETURN_GAIN * (height - WAITING_HEIGHT))
+    return course.velocity.real, course.velocity.imag, -max(sink, 0.0)
 
 
-def could_stop_inside(motion: Motion, floor: float, settings: GuardSettings) -> bool:
+def could_stop_inside(motion: Motion, room: Room) -> bool:
     """Whether p + v·|v| / 2a is in free space. A gentle descent may end."""
     time = math.hypot(*motion.velocity) / (2 * BRAKING)
     x, y, z = (p + time * v for p, v in zip(motion.position, motion.velocity, strict=True))
-    low, high = settings.arena_min, settings.arena_max
-    if settings.prisms and free_share(_obstacles(settings), motion.position, (x, y, z)) < 1:
+    low, high = room.low, room.high
+    if room.obstacles and free_share(room.obstacles, motion.position, (x, y, z)) < 1:
         return False
-    drops = z < floor and motion.velocity[2] < -SINK
+    drops = z < room.floor and motion.velocity[2] < -SINK
     return low[0] <= x <= high[0] and low[1] <= y <= high[1] and z <= high[2] and not drops
-
-
-def _obstacles(settings: GuardSettings) -> Obstacles:
-    return Obstacles(settings.prisms, settings.vehicle_radius)
-
-
-def _inward(position: float, low: float, high: float) -> float:
-    margin = min(WALL_MARGIN, (high - low) / 2)
-    return min(max(position, low + margin), high - margin) - position
 
 
 class Landing:
@@ -95,35 +74,47 @@ class Landing:
             now - 0.05,
         )
         self._touchdown = TouchdownDetector(tracker.floor)
+        self._blind: BlindDescent | None = None
         vertical = tracker.predict(now)[2]
         self._weight = GRAVITY - vertical.wind  # the lift that hovering takes
-        self._lowest = min(tracker.floor, max(settings.arena_min[2], tracker.floor - LONGEST_DROP))
-        height = min(vertical.position, settings.arena_max[2]) - self._lowest
+        height = min(vertical.position, settings.arena_max[2]) - tracker.room.lowest_floor
         self._down_by = now + max(height, 0.0) / FINAL_SINK + PATIENCE
+
+    def motion(self, now: float) -> Motion:
+        return self._blind.motion if self._blind else motion_of(now, self._tracker.predict(now))
 
     def command(self, now: float) -> Command:
         """`MOTORS_OFF` once the vehicle is down."""
-        settings, tracker, vehicle = self._settings, self._tracker, self._settings.vehicle
+        settings, tracker, screen = self._settings, self._tracker, self._tracker.screen
+        silence = now - screen.t - settings.latency
+        missing = silence > LATE_POSES
+        if now > self._down_by or (missing and was_seen_down(screen, tracker.room, self._started)):
+            return MOTORS_OFF
+        if silence > settings.pose_timeout:
+            self._blind = self._blind or tracker.blind_descent(now)
+        elif self._blind and not missing:
+            steady = screen.t - screen.unbroken_since >= SETTLE_TIME
+            self._blind = self._blind if self._blind.feels and not steady else None
+        return self._blind.command(now) if self._blind else self._on_poses(now)
+
+    def _on_poses(self, now: float) -> Command:
+        tracker, vehicle = self._tracker, self._settings.vehicle
         screen, elapsed = tracker.screen, now - self._started
-        blind = now - screen.t - settings.latency > settings.pose_timeout
         axes = tracker.predict(now + tracker.delay)
         motion = motion_of(now, axes)
-        wanted = way_down(motion, tracker.floor, settings, blind, elapsed < LONGEST_WAIT)
+        wanted = way_down(motion, tracker.room, elapsed < LONGEST_WAIT)
         x, y, z = (
             gain * (velocity - axis.settling_velocity) + axis.drag * axis.velocity - axis.wind
             for axis, velocity, gain in zip(axes, wanted, VELOCITY_GAINS, strict=True)
         )
         hover = GRAVITY - axes[2].wind
         lift = min(max(GRAVITY + z, LIFT_RANGE[0] * hover), LIFT_RANGE[1] * hover)
-        if abs(motion.position[2] - tracker.floor) < CONTACT:
-            lift = min(lift, CONTACT_LIFT * hover)
-        if blind:
-            down = motion.position[2] < self._lowest - BLIND_DEPTH
-        else:
-            unloaded = lift < UNLOADED * self._weight
-            stalled = self._touchdown.is_down(screen.t, screen.position[2], unloaded)
-            down = stalled and elapsed > SINKING_AFTER
-        if down or now > self._down_by or not (lift > 0 and math.isfinite(x + y + z)):
+        if meets_floor(motion, screen, tracker.floor):
+            lift = min(lift, CONTACT_THRUST * min(hover, self._weight))
+        stalled = self._touchdown.is_down(
+            screen.t, screen.position[2], lift < UNLOADED * self._weight
+        )
+        if (stalled and elapsed > SINKING_AFTER) or not (lift > 0 and math.isfinite(x + y + z)):
             return MOTORS_OFF
         tilt = self._limited(now, complex(x, y) / (GRAVITY * vehicle.attitude_gain))
         upright = math.sqrt(1 - min(abs(vehicle.attitude_gain * tilt), MAX_TILT) ** 2)

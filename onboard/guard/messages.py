@@ -62,11 +62,12 @@ class Order(Struct, frozen=True):
     last: bool = False  # the flight is over, so the motors are meant to stop
     stop: bool = False  # by the operator, so it holds after a takeover too
     leave: bool = False  # no more will come, so a vehicle that still flies must be landed
+    nose: float | None = None  # as in `StepOutput`
 
     @classmethod
     def of(cls, output: StepOutput) -> Self:
-        outcome = output.outcome
-        return cls(output.command, output.phase == "takeoff", bool(outcome), outcome == "stopped")
+        arm, outcome = output.phase == "takeoff", output.outcome
+        return cls(output.command, arm, bool(outcome), outcome == "stopped", nose=output.nose)
 
 
 class GuardReport(Struct, frozen=True, omit_defaults=True):

@@ -7,13 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from firmware_bridge.messages import Command, PoseFrame
+from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from models.arrays import Vector3
 from models.attitude import tilt_and_heading, tilt_of
+from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY
+from onboard.control.integrator import Integrator, ModelState
 from onboard.control.pose import Pose
+from onboard.flight.blind_descent import BlindDescent
 from onboard.flight.ground import LIFTED
+from onboard.flight.reckoning import DeadReckoning
+from onboard.flight.refuge import Room
 from onboard.guard.messages import GuardSettings
+from onboard.obstacles.prisms import Obstacles
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.pose_screen import (
     NEIGHBOURS,
@@ -73,7 +79,11 @@ class Tracker:
         takeoff, vehicle = _takeoff_pose(rest), settings.vehicle
         x, y, self.floor = takeoff.position
         self.screen = PoseScreen(clock, settings.latency, takeoff, rest[-1].t)
-        self._vehicle = vehicle
+        obstacles = Obstacles(settings.prisms, settings.vehicle_radius)
+        self.room = Room(settings.arena_min, settings.arena_max, obstacles, self.floor)
+        self.nose = 0.0  # how far left of the rigid body's x axis the controller has found it
+        self._reckoning = DeadReckoning(takeoff.position)
+        self._vehicle, self._command = vehicle, MOTORS_OFF
         self.delay = max(vehicle.delay, LEAST_DELAY)
         self._calm_time, self._calm_d = 0.0, GRAVITY
         self._axes = (
@@ -88,11 +98,11 @@ class Tracker:
 
     @property
     def heading(self) -> float:
-        return tilt_and_heading(self.screen.quaternion)[2]
+        return tilt_and_heading(self.screen.quaternion)[2] + self.nose
 
     def note(self, t: float, command: Command) -> None:
         """`command` was sent at `t`."""
-        vehicle = self._vehicle
+        vehicle, self._command = self._vehicle, command
         x, y = (
             vehicle.attitude_gain * s for s in tilt_of(command.roll, command.pitch, self.heading)
         )
@@ -100,12 +110,17 @@ class Tracker:
         lift = thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
         self._asked.append((t + self.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
 
-    def observe(self, now: float, frames: Sequence[PoseFrame]) -> None:
-        for pose in self.screen.sift(frames, motion_of(self._t, self._axes))[0]:
+    def observe(self, now: float, frames: Sequence[PoseFrame], telemetry: Telemetry | None) -> None:
+        screen, estimate = self.screen, motion_of(self._t, self._axes)
+        if now - screen.t > COAST_AFTER:
+            estimate = self._reckoning.motion(now) or estimate
+        for pose in screen.sift(frames, estimate)[0]:
             if pose.t > self._t:
                 self._advance(self._axes, pose.t)
                 self._t = pose.t
                 self._correct(pose)
+        if telemetry:
+            self._reckoning.hear(telemetry, self.heading, screen.t, screen.position)
         if now - self._t > COAST_AFTER:
             self._axes[2].wind = self._calm_d
             for axis in self._axes:
@@ -114,6 +129,20 @@ class Tracker:
             self._t = now - COAST_AFTER
         while len(self._asked) > 1 and self._asked[1][0] <= self._t:
             self._asked.popleft()
+
+    def blind_descent(self, now: float) -> BlindDescent:
+        (x, y, z), command, model = self.predict(now), self._command, Integrator(self._vehicle)
+        tilt = complex(*tilt_of(command.roll, command.pitch, self.heading))
+        model.commands.add(-math.inf, tilt, command.thrust)
+        velocity, wind = complex(x.velocity, y.velocity), complex(x.wind, y.wind)
+        state = ModelState(
+            *(now, complex(x.position, y.position), z.position, velocity, z.velocity),
+            tilt=complex(x.push, y.push) / GRAVITY,
+            thrust=command.thrust,
+            moment=DragMoment(wind - x.drag * velocity),
+        )
+        residual = x.wind, y.wind, self._calm_d
+        return BlindDescent(now, model, state, residual, self.heading, self._reckoning, self.room)
 
     def predict(self, t: float) -> list[Axis]:
         axes = [copy.copy(axis) for axis in self._axes]

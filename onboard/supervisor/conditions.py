@@ -67,6 +67,7 @@ class Condition(StrEnum):
     FIRMWARE_SETTINGS = auto()
     POSITIONING_DECK = auto()
     OSCILLATION = auto()
+    RADIO_DROPOUT = auto()
     POSE_GAP = auto()
     POSE_REJECTED = auto()
     POSE_CLOCK_RESET = auto()
@@ -140,6 +141,7 @@ CURES = {
     Condition.THRUST_SATURATED: f"slow the mission, or {_LIFT}",
     Condition.LEFT_ARENA: "keep the mission further from the walls, or slow the fans",
     Condition.RADIO_LOST: "check the battery and the Crazyradio; try another channel",
+    Condition.RADIO_DROPOUT: "if it recurs, move the Crazyradio nearer, or try another channel",
     Condition.LOOP_STALLED: _LOAD,
     Condition.FAILSAFE_RAN_OUT: _LOAD,
     Condition.BAD_COMMAND: "this is a bug in dgpmpc: please report it, with the log",

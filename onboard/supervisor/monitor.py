@@ -5,7 +5,7 @@ import math
 from models.arrays import Vector3
 from onboard.config import Config
 from onboard.supervisor.conditions import Condition, Findings
-from onboard.supervisor.pose_screen import NEIGHBOURS, TUMBLE, PoseScreen, uprightness
+from onboard.supervisor.pose_screen import NEIGHBOURS, SETTLE_TIME, TUMBLE, PoseScreen, uprightness
 
 ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
@@ -13,7 +13,6 @@ IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
-SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
 
 
 def delay_cause(delay: float) -> str:

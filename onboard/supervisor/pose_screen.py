@@ -10,6 +10,7 @@ from onboard.control.pose import Pose
 from onboard.supervisor.clock import PublisherClock
 
 NEIGHBOURS = 0.075  # frames at most this far apart in time have no gap between them
+SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
 JUMP = 0.04  # m between neighbours, beyond what the speed explains
 SPEED_MARGIN = 1.5
 # After a gap of τ, a pose may differ from the estimate by this much: m + m/s·τ + m/s²·τ².

@@ -139,7 +139,7 @@ def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
             step = StepInput(
                 world.time,
                 poses=link.poses(),
-                telemetry=link.telemetry(),
+                telemetry=link.telemetry()[-1],
                 vehicle=vehicle,
             )
             output = flight.step(step)

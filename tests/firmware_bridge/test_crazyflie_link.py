@@ -1,6 +1,7 @@
 """The link, through real cflib and a real socket."""
 
 import gc
+import itertools
 import math
 import struct
 import threading
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 from cflib.crazyflie import Crazyflie
 from cflib.crtp.radiodriver import _RadioDriverThread
+from scipy.spatial.transform import Rotation
 
 from firmware_bridge import crazyflie, crazyflie_kalman, sender
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame
@@ -139,6 +141,23 @@ def test_telemetry_is_in_si_units_with_the_pitch_turned_back(link):
     assert (telemetry.battery_voltage, telemetry.battery_low, telemetry.armed) == (3.75, True, True)
 
 
+def test_the_accelerometer_comes_levelled_and_a_frozen_one_not_at_all(link):
+    def jitter(_packet):
+        shake = next(shakes)
+        force = Rotation.from_euler("ZYX", (0, 0.2, 0.1)).inv().apply((1.0, -2.0, 10.31 + shake))
+        vehicle.sensors = Sensors(0.1, 0.2, force=tuple(force), altitude=80.0 + shake)
+
+    shakes, vehicle = itertools.count(0, 1e-5), CrazyflieOnPort()
+    radio, _ = link(vehicle)
+    assert (radio.telemetry.acceleration, radio.telemetry.altitude) == (None, None)
+    vehicle.ignore = jitter
+    wait_for(lambda: radio.telemetry.acceleration)
+    first = radio.telemetry
+    wait_for(lambda: radio.telemetry is not first and radio.telemetry.acceleration)
+    assert radio.telemetry.acceleration == pytest.approx((1.0, -2.0, 0.5), abs=0.01)
+    assert radio.telemetry.altitude == pytest.approx(80.0, abs=0.01)
+
+
 def test_a_bare_firmware_is_flown_and_what_it_lacks_is_named(link):
     vehicle = CrazyflieOnPort(
         "cf21-brushless",
@@ -151,6 +170,7 @@ def test_a_bare_firmware_is_flown_and_what_it_lacks_is_named(link):
     assert {"flightmode.yawMode", "pm.state", "stateEstimate.roll"} < set(radio.vehicle.missing)
     assert radio.vehicle.brushless
     assert not radio.vehicle.has_attitude
+    assert (radio.telemetry.acceleration, radio.telemetry.thrust) == (None, None)
 
 
 def test_a_variable_that_a_flight_needs_is_named(link):

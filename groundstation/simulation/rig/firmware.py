@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from firmware_bridge import units
+from firmware_bridge.inertial import ONE_G
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.releases import BUILD_MASS, UPGRADE_KIT_BUILD_MASS
 from firmware_bridge.supervisor_info import LOW_POWER_STATE
@@ -20,6 +21,7 @@ from groundstation.simulation.rig.tables import (
     LogPort,
     ParameterPort,
 )
+from models.arrays import Vector3
 from models.vehicle import Airframe
 
 PARAMETER, SETPOINT, MEMORY, LOG, LOCALIZATION, GENERIC_SETPOINT = 2, 3, 4, 5, 6, 7
@@ -44,6 +46,8 @@ class Sensors(NamedTuple):
     battery_voltage: float = 4.1
     battery_low: bool = False
     tumbled: bool = False
+    force: Vector3 = (0.0, 0.0, ONE_G)  # specific, in the body's frame
+    altitude: float = 0.0
 
 
 class Firmware:
@@ -166,6 +170,8 @@ class Firmware:
 
     def _log_values(self, sensors: Sensors) -> dict[str, float]:
         return {
+            **{f"acc.{axis}": f / ONE_G for axis, f in zip("xyz", sensors.force, strict=True)},
+            "baro.asl": sensors.altitude,
             "pm.vbat": sensors.battery_voltage,
             "pm.vbatMV": sensors.battery_voltage * 1000,
             "pm.state": LOW_POWER_STATE * sensors.battery_low,

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 LOG_VARIABLES = {
+    **{f"acc.{axis}": "f" for axis in "xyz"},
+    "baro.asl": "f",
     "pm.vbat": "f",
     "pm.vbatMV": "H",
     "pm.state": "b",

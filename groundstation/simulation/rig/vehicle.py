@@ -48,13 +48,23 @@ class VirtualCrazyflie:
                 self.firmware.supervisor.emergency_stop()
             if world.faults.active("crashed"):
                 self.firmware.supervisor.crash()
-            sensors = Sensors(*world.attitude, world.voltage, world.battery_low, world.tumbled)
+            sensors = Sensors(
+                *world.attitude,
+                world.voltage,
+                world.battery_low,
+                world.tumbled,
+                *world.read_inertial(),
+            )
             packets += self.firmware.update(world.time, sensors)
             self._idled |= world.airframe.brushless and self.firmware.supervisor.is_armed
-        return packets if self._in_reach else []
+        return packets if self.powered and world.faults.radio_answers else []
 
     def receive(self, packet: bytes) -> bytes | None:
-        return self.firmware.receive(packet) if self._in_reach else None
+        faults = self.world.faults
+        if not self.powered or not faults.radio_delivers:
+            return None
+        reply = self.firmware.receive(packet)
+        return reply if faults.radio_answers else None
 
     @property
     def state(self) -> str:
@@ -84,10 +94,6 @@ class VirtualCrazyflie:
             "contacts": sum(world.contacts for world in worlds),
             "touchdowns_m_s": [landing.speed for world in worlds for landing in world.touchdowns],
         }
-
-    @property
-    def _in_reach(self) -> bool:
-        return self.powered and not self.world.faults.active("radio_loss")
 
     def _drive_motors(self) -> None:
         command = self.firmware.command if self.powered else MOTORS_OFF

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import BPoly
 
 from onboard.config import Config
-from onboard.flight.route import BLIND, SIGHTED, Router, quintic
+from onboard.flight.route import Router, quintic
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
 ROUTER = Router(Config(), (0.5, -0.5, 0.0))
@@ -41,16 +41,15 @@ def test_a_route_is_smooth_inside_the_arena_and_holds_the_mission(position, velo
     )
 
 
-@pytest.mark.parametrize(("descent", "limit"), [(SIGHTED, 0.6), (BLIND, 1.1)])
 @given(position=positions, velocity=velocities)
-def test_every_way_down_meets_the_floor_slowly(descent, limit, position, velocity):
-    table = ROUTER.landing(5.0, position, velocity, descent).trajectory.table
+def test_every_way_down_meets_the_floor_slowly(position, velocity):
+    table = ROUTER.landing(5.0, position, velocity).trajectory.table
     assert_smooth(table)
     assert table[0, :6] == pytest.approx(position + velocity)
-    assert np.linalg.norm(table[np.argmax(table[:, 2] < 0), 3:6]) < limit
+    assert np.linalg.norm(table[np.argmax(table[:, 2] < 0), 3:6]) < 0.6
 
 
 @given(st.floats(0, 20))
 def test_the_scalar_position_equals_the_sampled_one(t):
-    route = ROUTER.landing(5.0, (1.0, 1.9, 1.0), (0.5, 0.0, 0.2), SIGHTED)
+    route = ROUTER.landing(5.0, (1.0, 1.9, 1.0), (0.5, 0.0, 0.2))
     assert route.position(t) == pytest.approx(route(np.array([t]))[0, :3])

@@ -142,6 +142,7 @@ def test_a_gap_every_second_does_not_prevent_the_flight():
 def test_poses_that_stay_late_end_in_a_landing():
     result = fly_with_faults(Fault("delay", at=0.5, size=0.2), mission=LONG_HOVER)
     assert_landed(result, "aborted", "pose_delay")
+    assert len(result.world.touchdowns) == 1  # though the floor is seen late
 
 
 CONTROL_FAULTS = [

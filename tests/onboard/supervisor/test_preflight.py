@@ -82,7 +82,7 @@ def test_the_other_kind_of_motor_is_refused(monkeypatch, config, brushless):
 
 
 def test_a_radio_that_never_answers_is_refused(monkeypatch):
-    use_link(monkeypatch, lambda link: setattr(link, "telemetry", lambda: None))
+    use_link(monkeypatch, lambda link: setattr(link, "telemetry", tuple))
     assert_refused(fly(), "no_radio", "no answer")
 
 

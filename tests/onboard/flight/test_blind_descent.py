@@ -1,0 +1,108 @@
+"""Dead reckoning, and the descent without poses, judged by the plant's true state."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from firmware_bridge.inertial import InertialMean
+from firmware_bridge.messages import Telemetry
+from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
+from onboard.flight.reckoning import DeadReckoning
+from onboard.missions.spec import Hover
+from tests.simulated_flights import assert_landed, fly, fly_with_faults
+
+HIGH_HOVER = Hover((0.0, 0.0, 1.4), 6.0)
+PILOTS = pytest.mark.parametrize("stall", [(), (Fault("stall", at=1.0),)], ids=["own", "guard's"])
+
+
+@pytest.fixture
+def no_sensors(monkeypatch):
+    monkeypatch.setattr(InertialMean, "take", lambda _: (None, None))
+
+
+@pytest.mark.parametrize("drift_gain", [0.0, 0.4])
+def test_the_reckoning_learns_bias_drift_and_heading_from_poses(drift_gain):
+    """A circle with poses for 8 s, then 2 s without. The tilt's error is e' = k·(a − e)."""
+    reckoning, error = DeadReckoning((1.0, 0.0, 1.0)), 0j
+    for tick in range(101):
+        t = tick / 10
+        place = cmath.rect(1.0, t * t / 16)
+        fine = [t - 0.095 + 0.01 * index for index in range(10)]
+        felt = 0j
+        for u in fine:
+            acceleration = (1j / 8 - u * u / 64) * cmath.rect(1.0, u * u / 16)
+            felt += (acceleration - error) / 10
+            error += 0.01 * drift_gain * (acceleration - error)
+        felt = felt * cmath.rect(1.0, -0.6) + 0.1
+        sample = Telemetry(
+            t, 3.8, acceleration=(felt.real, felt.imag, 0.2), altitude=50 + 3 * (t > 9)
+        )
+        reckoning.hear(sample, 0.5, min(t, 8.0), (place.real, place.imag, 1.0))
+    fix = reckoning.fix
+    assert abs(fix.vxy - 1j * place * t / 8) < 0.2
+    assert abs(fix.xy - place) < 0.2
+    assert (fix.z, fix.vz) == pytest.approx((1.0, 0.0), abs=0.03)
+
+
+@PILOTS
+@pytest.mark.parametrize("share", [-0.12, 0.12])
+def test_it_feels_a_change_of_weight_that_no_pose_shows(stall, share):
+    result = fly_with_faults(
+        Fault("silence", at=1.0), *stall, mission=HIGH_HOVER, payload=Payload(share, at=1.5)
+    )
+    assert result.world.grounded
+    assert 0 < result.touchdown_speed < 0.9
+
+
+@PILOTS
+def test_without_the_sensors_it_comes_down_on_its_model(no_sensors, stall):
+    result = fly_with_faults(Fault("silence", at=1.0), *stall)
+    assert result.world.grounded and result.world.arena_excursion == 0
+    assert 0 < result.touchdown_speed < 1.5
+
+
+def test_it_notices_the_floor_and_does_not_leave_it():
+    result = fly_with_faults(Fault("silence", at=1.0), plant=PlantSettings(thrust_slope=0.7))
+    assert_landed(result, "aborted", "poses_lost", speed=0.9)
+    down = result.world.touchdowns[0].time
+    assert result.outputs[-1].t - down < 1.5
+    assert max(step.truth.position[2] for step in result.steps if step.input.t > down) < 0.08
+
+
+def test_a_dropout_of_the_radio_does_not_mislead_the_reckoning():
+    result = fly_with_faults(Fault("silence", at=1.0), Fault("telemetry_loss", 1.55, 0.6))
+    assert_landed(result, "aborted", "poses_lost", speed=1.1)
+
+
+@PILOTS
+@pytest.mark.parametrize("sensors", [True, False])
+def test_poses_that_come_back_only_for_the_touchdown_start_no_climb(request, stall, sensors):
+    def flight(*faults):
+        return fly_with_faults(*faults, *stall, mission=Hover((0.0, 0.0, 0.6), 6.0), plant=plant)
+
+    if not sensors:
+        request.getfixturevalue("no_sensors")
+    plant = PlantSettings(mass_factor=0.85, thrust_slope=1.25)
+    blind = flight(Fault("gap", at=1.0))
+    down = blind.world.touchdowns[0].time - blind.world.time + blind.world.clock
+    for early, seen_for in ((0.2, 0.2), (0.1, 0.15), (0.0, 0.05)):
+        back = down - early
+        result = flight(Fault("gap", 1.0, back - 1.0), Fault("silence", at=back + seen_for))
+        first, *later = result.world.touchdowns
+        assert result.world.grounded
+        assert first.speed < 1.25
+        assert all(touchdown.speed < 0.8 for touchdown in later)
+
+
+@pytest.mark.parametrize("degrees", [55, -45])
+def test_the_guard_is_told_of_a_turned_rigid_body(degrees):
+    mocap = MocapSettings(body_yaw_rad=math.radians(degrees))
+    sound = fly(mocap=mocap)
+    named = next(event.t for event in sound.events if event.name == "body_frame")
+    spun = next(output.t for output in sound.outputs if output.command.thrust)
+    result = fly(mocap=mocap, faults=(Fault("stall", at=named - spun + 0.05),))
+    assert result.cause.name == "stall"
+    assert result.touchdown_speed < 0.6
+    assert np.hypot(*result.world.truth.position[:2]) < 0.7
