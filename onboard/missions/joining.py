@@ -1,25 +1,32 @@
 """Several trajectories in a row, as one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from models.arrays import Array
 from models.signals import interpolate
+from onboard.config.control import ArenaConfig
 from onboard.missions.heading import turned_from
 from onboard.missions.pieces import LEG_ACCELERATION, evaluate_pieces, leg_at, turn_duration
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.obstacles.detours import find_way
 
 JOIN_SPEED = 1.0
+WALL_MARGIN = 0.2
 SAME_PLACE, SAME_VELOCITY, SAME_HEADING = 0.005, 0.05, 0.01
 
 
-def joined(parts: Sequence[Trajectory]) -> Trajectory:
-    """Where two do not meet, the vehicle brakes, moves in a line, turns, and takes a run-up.
+def joined(parts: Sequence[Trajectory], arena: ArenaConfig, vehicle_radius: float) -> Trajectory:
+    """Where two do not meet, the vehicle brakes, goes round any obstacles, and takes a run-up.
 
     A part with no heading of its own keeps the one that it finds.
     """
+    low, high = np.add(arena.min, WALL_MARGIN), np.subtract(arena.max, WALL_MARGIN)
+    detour = partial(find_way, arena.obstacles_for(vehicle_radius), low=low, high=high)
     tables: list[Array] = []
     headings: list[Array] = []
     for part in parts:
@@ -30,7 +37,7 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
             turn = 0.0
             if part.heading is not None:  # from a heading that is not known yet, it may be half
                 turn = math.pi if math.isnan(last) else math.remainder(wanted[0] - last, math.tau)
-            way = _way(tables[-1][-1], part.table[0], turn)
+            way = _way(tables[-1][-1], part.table[0], turn, detour)
             early = _short_by(tables[-1])
             tables[-1], headings[-1] = tables[-1][:-1], headings[-1][:-1]
         heading = np.concatenate([np.full(len(way), math.nan), wanted])
@@ -54,16 +61,21 @@ def _short_by(table: Array) -> float:
     return min(max(short, 0.0), 0.99 * TABLE_STEP)
 
 
-def _way(end: Array, start: Array, turn: float) -> Array:
+def _way(
+    end: Array, start: Array, turn: float, detour: Callable[[Array, Array], Array | None]
+) -> Array:
     """The rows from `end` up to, but without, `start`."""
     meet = math.dist(end[:3], start[:3]) < SAME_PLACE
     if meet and math.dist(end[3:6], start[3:6]) < SAME_VELOCITY and abs(turn) < SAME_HEADING:
         return np.empty((0, 9))
     backwards = np.repeat([1.0, -1.0, 1.0], 3)
     braking, run_up = _braking(end), (_braking(start * backwards) * backwards)[::-1]
-    piece = leg_at(JOIN_SPEED, braking[-1, :3], run_up[0, :3])
-    times = np.arange(0.0, max(piece[0], turn_duration(turn)), TABLE_STEP)
-    move = evaluate_pieces([piece], np.minimum(times, piece[0])).reshape(-1, 9)
+    ends = braking[-1, :3], run_up[0, :3]
+    corners = detour(*ends)  # with no way round, the check of the mission names what is in the way
+    legs = [leg_at(JOIN_SPEED, *pair) for pair in pairwise(ends if corners is None else corners)]
+    duration = sum(duration for duration, _ in legs)
+    times = np.arange(0.0, max(duration, turn_duration(turn)), TABLE_STEP)
+    move = evaluate_pieces(legs, np.minimum(times, duration)).reshape(-1, 9)
     return np.vstack([braking[:-1], move, run_up[:-1]])
 
 

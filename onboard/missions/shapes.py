@@ -81,7 +81,7 @@ def _sequence(mission: spec.MissionSequence, arena: ArenaConfig, radius: float) 
         )
         duration += parts[-1].duration
         _check_duration(mission, duration)
-    whole = joined(parts)
+    whole = joined(parts, arena, radius)
     _check_duration(mission, whole.duration)
     return whole
 

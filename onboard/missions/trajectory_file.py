@@ -108,9 +108,10 @@ def _has_stops(table: TextTable, rows: PathRows, warn: Warn) -> bool:
         sure = np.median(np.linalg.norm(np.diff(rows.positions, axis=0), axis=1)) > 0.2
     else:
         gaps, crazyswarm = np.diff(rows.times), table.has(*WAYPOINT_COLUMNS)
-        if rows.derivatives is not None or gaps.min() < 0.1:  # too soon for any stop
-            return False
         far, numbered = np.median(gaps) >= FAR_ROWS, table.has("id")
+        moving = rows.derivatives is not None and not (crazyswarm and numbered and far)
+        if moving or gaps.min() < 0.1:  # too soon for any stop
+            return False
         stops = bool(crazyswarm and (far or numbered))
         sure = numbered and far if crazyswarm else not far
     if not sure and len(rows.positions) > 2:

@@ -64,6 +64,14 @@ def test_a_sequence_joins_its_missions_without_a_jump():
     assert (abs(path.table[:, 3] - 1.2) < 1e-6).sum() >= 50  # no stop where the two lines meet
 
 
+def test_the_move_between_missions_goes_round_an_obstacle():
+    pillar = {"kind": "cylinder", "center": [0, 0], "radius": 0.3, "top": 2.0}
+    config = msgspec.convert({"arena": {"obstacles": [pillar]}}, Config)
+    both = spec.MissionSequence((spec.Hover((-1, 0, 1), 1.0), spec.Hover((1, 0, 1), 1.0)))
+    path = build_trajectory(both, config.arena)
+    assert np.hypot(*path.table[:, :2].T).min() > 0.45 and jumps(path).max() < 0.005
+
+
 def test_a_sequence_turns_between_its_missions():
     hover = spec.Hover(duration_s=1.0)
     parts = (hover, replace(hover, heading=3.0), hover, replace(hover, heading=-2.0))
@@ -117,6 +125,15 @@ def test_a_sequence_is_whole_without_its_files_and_can_be_saved(tmp_path):
     assert load_mission(tmp_path / "saved.toml") == mission
     sent = msgspec.msgpack.encode(spec.portable_keys(mission))
     assert msgspec.msgpack.decode(sent, type=spec.Mission) == mission
+
+
+def test_a_long_path_is_saved_so_that_it_loads(tmp_path):
+    terms = tuple(np.linspace(0.1, 0.2, 8).tolist())
+    piece = spec.PolynomialPiece(0.1, terms, terms, terms, terms)
+    mission = spec.Polynomial((piece,) * 2000, heading="file", repeats=2)
+    write_mission(mission, tmp_path / "long.toml")
+    assert load_mission(tmp_path / "long.toml") == mission
+    assert (tmp_path / "long.toml.1.csv").is_file()
 
 
 @pytest.mark.parametrize(
