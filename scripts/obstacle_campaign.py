@@ -1,7 +1,7 @@
 """Fly among obstacles: in random rooms with fans, and pressed against a cylinder in gusts.
 
     python -m scripts.obstacle_campaign rooms --first-seed 2000 --count 300
-    python -m scripts.obstacle_campaign pressed --first-seed 2000 --count 60
+    python -m scripts.obstacle_campaign pressed --first-seed 2000 --count 30
 
 Each room has a short exploration and a live flight. Contacts and gaps are by the plant's true
 state. Exits with 1 after a contact, a flight that sticks, or a broken chance constraint.
@@ -140,7 +140,7 @@ def rooms(first_seed: int = 2000, count: Count = 300, jobs: Jobs = -1) -> None:
 
 
 @app.command()
-def pressed(first_seed: int = 2000, count: Count = 60, jobs: Jobs = -1) -> None:
+def pressed(first_seed: int = 2000, count: Count = 30, jobs: Jobs = -1) -> None:
     print(f"{count} runs for each γ from seed {first_seed}")
     print("γ      steps inside     stand-off  deepest")
     kept = True

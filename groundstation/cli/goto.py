@@ -12,6 +12,7 @@ from models.errors import InputError
 from onboard.cli.dispatch import JsonFlag, print_json, stdout
 from onboard.config.loading import load_config
 from onboard.text.decoding import quoted
+from onboard.text.places import place_text
 
 
 def goto(
@@ -32,8 +33,8 @@ def goto(
     if json:
         print_json({"goal": goal, "arrived": wait, "position": record.readings.position})
     else:
-        place = ", ".join(f"{value:z.2f}" for value in goal)
-        stdout.print(f"{'at' if wait else 'on the way to'} ({place}) m")
+        place = place_text(goal)
+        stdout.print(f"{'at' if wait else 'on the way to'} {place} m")
 
 
 def _position(text: str) -> list[float]:

@@ -16,6 +16,7 @@ from onboard.service.protocol import FlightRecord, Refusal
 from onboard.text.decoding import printable
 
 POLL_INTERVAL = 0.05
+ANSWER_TIMEOUT = 2 * MAX_GOAL_AGE
 CLOCK_MEMORY = 10.0  # s, in which two clocks drift apart by milliseconds
 ARRIVED_WITHIN, AT_GOAL = 0.1, 1e-3  # m: of the vehicle, and of its reference
 LONGEST_STANDSTILL = 5.0  # of a reference that is not at the goal, or a vehicle that is not near
@@ -76,14 +77,15 @@ class Steering:
         now = time.monotonic()
         while (offset := self._clock.offset()) is None:
             self._timed_call(protocol.GetClock())
-            now = now if keys.get("times") else time.monotonic()  # only a path ages meanwhile
+            if not keys.get("times"):  # a slow round trip does not age a position; a stall does
+                now = min(time.monotonic(), now + ANSWER_TIMEOUT)
         self._sent = max(now + offset, self._sent + 1e-6)
         try:
             goal = msgspec.convert({"sent": self._sent, **keys}, Goal)
         except msgspec.ValidationError as error:
             raise InputError(f"the goal is refused: {error}") from None
         try:
-            self._timed_call(protocol.SendGoal(self.ticket, goal), timeout=2 * MAX_GOAL_AGE)
+            self._timed_call(protocol.SendGoal(self.ticket, goal), ANSWER_TIMEOUT)
         except Unreachable as error:
             raise GoalDropped(f"the goal may not have arrived: {error}") from error
         except Refusal as refusal:

@@ -12,6 +12,7 @@ from onboard.config import Config
 from onboard.goals import Goal
 from onboard.missions.feasibility import first_problem
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.text.places import place_text
 
 FARTHEST = 1e4  # m and m/s; beyond it the arithmetic could overflow
 # Rows this far apart give the acceleration, so that rounding in a dense path does not.
@@ -61,10 +62,10 @@ def check_goal(goal: Goal, config: Config, vehicle: Vehicle) -> None:
     found = first_problem(Trajectory(rows), config, vehicle) or _beyond_own_limit(rows, config)
     if found:
         row, problem = found
-        place = ", ".join(f"{value:z.2f}" for value in rows[row, :3])
+        place = place_text(rows[row, :3])
         what = f"path is refused: at {times[row]:.2f} s," if goal.times else "goal is refused:"
         # What follows the semicolon is a cure for mission files.
-        raise InputError(f"the {what} at ({place}) m, it {problem.partition(';')[0]}")
+        raise InputError(f"the {what} at {place} m, it {problem.partition(';')[0]}")
 
 
 def _beyond_own_limit(rows: Array, config: Config) -> tuple[int, str] | None:

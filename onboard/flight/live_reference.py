@@ -8,13 +8,14 @@ from models.arrays import Array, Vector3
 from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.flight.goal_checks import path_rows
-from onboard.flight.route import DETOUR_PACE, LEG_GRID, Route, Router, quintic
+from onboard.flight.route import LEG_GRID, Route, Router, quintic
 from onboard.goals import Goal
 from onboard.missions.feasibility import FLOOR_CLEARANCE
-from onboard.missions.rounding import Legs, superposed, timed, window_for, with_waits
+from onboard.missions.rounding import DETOUR_PACE, Legs, superposed, timed, window_for, with_waits
 from onboard.missions.spec import MAX_DURATION, Live
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 from onboard.supervisor.conditions import Condition, Findings
+from onboard.text.places import place_text
 
 ACCELERATION = 3.0  # the most for a move or a stop, where the tilt limit allows
 JOIN_TIMES = (0.4, 0.6, 0.9, 1.3, 2.0, 3.0, 4.5)
@@ -54,10 +55,8 @@ class LiveReference:
             self._heard = t
             self._finishing |= goal.finish
             if not (self._finishing or self._follow(t, goal) or self._go(t, goal.positions[-1])):
-                place = ", ".join(f"{value:z.2f}" for value in goal.positions[-1])
-                findings[Condition.GOAL_REFUSED] = (
-                    f"no way leads between the obstacles to ({place})"
-                )
+                place = place_text(goal.positions[-1])
+                findings[Condition.GOAL_REFUSED] = f"no way leads between the obstacles to {place}"
         at_rest = self._start + (len(self._rows) - 1) * TABLE_STEP
         if t >= at_rest and (self._finishing or t > self._began + MAX_DURATION):
             findings[Condition.MISSION_FLOWN] = ""

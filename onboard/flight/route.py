@@ -13,10 +13,11 @@ from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.flight.refuge import Room
-from onboard.missions.rounding import timed, window_for, with_waits
+from onboard.missions.rounding import detour_rows
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
-from onboard.obstacles.detours import find_way
+from onboard.obstacles.detours import way_in_arena
 from onboard.obstacles.landing_spot import LANDING_GAP, free_share, landing_spot, least_height
+from onboard.text.places import place_text
 
 LIFT_OFF_HEIGHT, LIFT_OFF_SPEED = 0.03, 0.25  # about where the climb begins
 CLIMB_HEIGHT = 0.4  # clear of ground effect
@@ -24,8 +25,6 @@ CLIMB_TIME = 1.2
 SIDESTEP = 0.15  # during the climb, so that a misaligned rigid body shows while still low
 TRANSIT_SPEED = 1.2
 TRANSIT_ACCELERATION = 2.0
-DETOUR_PACE = 0.6  # of that speed
-DETOUR_WALL_MARGIN = 0.12
 BRAKING = 3.5
 LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
 PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
@@ -85,7 +84,7 @@ class Router:
     def __init__(self, config: Config, takeoff: Vector3) -> None:
         self._takeoff = np.array(takeoff)
         self._low, self._high = np.array(config.arena.min), np.array(config.arena.max)
-        self._obstacles = config.obstacles()
+        self._arena, self._obstacles = config.arena, config.obstacles()
         self._speed = min(TRANSIT_SPEED, 0.7 * config.limits.speed)
         sideways = GRAVITY * math.tan(config.limits.tilt_rad)
         self._acceleration = min(TRANSIT_ACCELERATION, 0.5 * sideways)
@@ -116,7 +115,7 @@ class Router:
 
     def way(self, start: Array, end: Array) -> Array | None:
         """The corners of a way round the obstacles, both ends included."""
-        return find_way(self._obstacles, start, end, *self._inner_box(DETOUR_WALL_MARGIN))
+        return way_in_arena(self._obstacles, start, end, self._arena.min, self._arena.max)
 
     def _clearest_side(self, inward: float) -> float:
         """The direction of the sidestep: `inward`, unless an obstacle or a wall is near there."""
@@ -132,15 +131,11 @@ class Router:
         """Rest to rest, by a detour if the line is not free."""
         way = self.way(start, end)
         if way is None:
-            place = ", ".join(f"{value:z.2f}" for value in end)
-            raise InputError(
-                f"no way leads between the obstacles to the mission's start, ({place})"
-            )
+            place = place_text(end)
+            raise InputError(f"no way leads between the obstacles to the mission's start, {place}")
         if len(way) == 2:
             return self._move(start, end)
-        speed = DETOUR_PACE * self._speed
-        window = window_for(speed, self._acceleration)
-        rows = with_waits(timed(way, speed), window, self._obstacles).rows(window)
+        rows = detour_rows(way, self._speed, self._acceleration, self._obstacles)
         count = round(_on_grid(len(rows) * TABLE_STEP) / TABLE_STEP)
         return [rows.take(np.arange(count), axis=0, mode="clip")]
 

@@ -6,6 +6,7 @@ from onboard.config import Config
 from onboard.flight.route import Router
 from onboard.missions.trajectory import Trajectory
 from onboard.supervisor.conditions import Condition, Findings
+from onboard.text.places import place_text
 
 TAKEOFF_GAP = 0.1  # wind moves a vehicle that has only just lifted
 
@@ -16,12 +17,12 @@ def obstruction(config: Config, takeoff: Vector3, mission: Trajectory | None) ->
         return {}
     gaps = obstacles.level_gaps(takeoff)
     if gaps.min() < TAKEOFF_GAP:
-        index, place = int(gaps.argmin()), ", ".join(f"{value:z.2f}" for value in takeoff)
+        index, place = int(gaps.argmin()), place_text(takeoff)
         if gaps[index] > -obstacles.vehicle_radius:
             where = f"within {TAKEOFF_GAP + obstacles.vehicle_radius:.2f} m of"
         else:
             where = "under" if obstacles.bottom[index] > takeoff[2] else "in or on"
-        cause = f"the vehicle stands at ({place}), {where} the obstacle arena.obstacles[{index}]"
+        cause = f"the vehicle stands at {place}, {where} the obstacle arena.obstacles[{index}]"
         return {Condition.OBSTRUCTED: cause}
     try:
         if mission is not None:

@@ -13,6 +13,7 @@ from models.vehicle import GRAVITY, YAW_LEVER, Vehicle
 from onboard.config import Config
 from onboard.missions.heading import MAX_TURN_RATE, turn_rate
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.text.places import place_text
 
 FLOOR_CLEARANCE = 0.1
 MAX_JUMP = 0.02
@@ -30,8 +31,8 @@ def check_mission(
     """Raise `InputError` with the time and place at which the trajectory first breaks a limit."""
     if found := first_problem(trajectory, config, vehicle):
         row, problem = found
-        place = ", ".join(f"{value:z.2f}" for value in trajectory.table[row, :3])
-        raise InputError(f"{name}: at {row * TABLE_STEP:.2f} s, at ({place}) m, it {problem}")
+        place = place_text(trajectory.table[row, :3])
+        raise InputError(f"{name}: at {row * TABLE_STEP:.2f} s, at {place} m, it {problem}")
 
 
 def first_problem(

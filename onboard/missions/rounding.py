@@ -11,6 +11,7 @@ from onboard.missions.smoothing import smoothed
 from onboard.missions.trajectory import TABLE_STEP
 from onboard.obstacles.prisms import Obstacles
 
+DETOUR_PACE = 0.6  # of a straight move's peak speed
 KEPT_GAP = 0.13  # from obstacles, where the legs themselves keep more
 KEPT_SHARE = 0.75  # of the legs' own gap, where they do not
 WAIT_STEP = 0.25  # of the window
@@ -47,6 +48,12 @@ def window_for(speed: float, acceleration: float) -> float:
 def timed(corners: Array, speed: float) -> Legs:
     lengths = np.linalg.norm(np.diff(corners, axis=0), axis=1)
     return Legs(np.cumsum([0.0, *np.maximum(lengths / speed, 1e-6)]), corners)
+
+
+def detour_rows(way: Array, speed: float, acceleration: float, obstacles: Obstacles) -> Array:
+    """From rest to rest along `way`, for a move that would go at `speed` if it were straight."""
+    window = window_for(DETOUR_PACE * speed, acceleration)
+    return with_waits(timed(way, DETOUR_PACE * speed), window, obstacles).rows(window)
 
 
 def superposed(settling: Array, move: Array) -> Array:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from models.arrays import Array, Mask
+from models.arrays import Array, Mask, Vector3
 from onboard.obstacles.prisms import Obstacles
 
 GAPS = (0.2, 0.07)  # to keep: the wide one, unless there is then no way
+WALL_GAP = 0.12
 SIDES = 12
 CLIMB_COST = 1.5  # of a metre of height against a level one, since the air is worse over a thing
 _SLACK = 1e-6
@@ -30,6 +31,14 @@ def find_way(
         return np.array([start, end])
     ways = (_search(obstacles, gap, start, end, low, high) for gap in GAPS)
     return next((way for way in ways if way is not None), None)
+
+
+def way_in_arena(
+    obstacles: Obstacles, start: Array, end: Array, low: Vector3, high: Vector3
+) -> Array | None:
+    """`find_way`, with its corners off the walls of the arena from `low` to `high`."""
+    margin = np.minimum(WALL_GAP, np.subtract(high, low) / 2)
+    return find_way(obstacles, start, end, low + margin, high - margin)
 
 
 def _search(

@@ -81,7 +81,7 @@ def obstacles(bench: Bench) -> Iterator[Row]:
     cylinders = [CylinderConfig(center, 0.15, 1.5) for center in (*ring, (0.0, 0.0))]
     boxes = [BoxConfig((-1.9, y, 0.0), (-1.5, y + 0.4, 1.2)) for y in (-1.9, 1.5)]
     eight: ObstacleList = (*cylinders, *boxes, BoxConfig((2.07, -2.0), (2.3, 2.0)))
-    furnished = Config(arena=ArenaConfig(max=(3.0, 2.0, 2.0), obstacles=eight))
+    furnished = Config(arena=ArenaConfig(max=(2.1, 2.0, 2.0), obstacles=eight))
     for pressed, where in ((False, "clear of them"), (True, "pressed against one")):
         path = timing_path(empty.arena, count / empty.mpc.rate_hz, pressed)
         flights = [timed_flight(config, bench.model, "dual", path) for config in (furnished, empty)]

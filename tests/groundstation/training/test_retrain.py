@@ -71,6 +71,7 @@ def test_a_wrongly_identified_vehicle_fails_the_simulation(first, fan_logs):
         "safety.min_pose_rate_hz=150 safety.takeoff_voltage=4.2 safety.tracking_error_m=0.05",
         "mocap.latency_s=0.1 link.estimator=kalman",
         "arena.min=[3,-1,0.7] arena.max=[5,0.5,1.9] limits.speed=0.3",
+        'arena.obstacles=[{kind="cylinder",center=[0,0],radius=0.5}]',
     ],
 )
 def test_the_gate_flies_in_the_users_room(first, fan_logs, settings):
