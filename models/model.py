@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from models.gp_inputs import InputName
 from models.sparse_gp import SparseGP
+from models.tuning import Tuning
 from models.vehicle import AIRFRAMES, Airframe, Vehicle
 
 VERSION = 2
@@ -27,8 +28,10 @@ class Model:
     gp: SparseGP
     logs: tuple[LogSource, ...] = ()
     parent: str | None = None
-    observer_gain: float | None = None  # the best on the training flights, for `evaluate`
+    observer_gain: float | None = None  # version 1 only: the one that predicted its flights best
     version: int = VERSION  # of its file
+    tuning: Tuning | None = None  # for every controller but the observer
+    observer_tuning: Tuning | None = None
 
     @property
     def holds_tilt_errors(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from models.errors import InputError
 from models.files import read_bytes
@@ -16,6 +16,7 @@ from models.gp_inputs import InputName, input_columns
 from models.model import VERSION, LogSource, Model
 from models.output_file import write_output
 from models.sparse_gp import SparseGP
+from models.tuning import Tuning
 from models.vehicle import AIRFRAMES, Vehicle
 
 FORMAT = "dgpmpc-model"
@@ -59,6 +60,9 @@ class _Content(Struct):
     logs: tuple[LogSource, ...]
     parent: str | None
     observer_gain: Annotated[float, Meta(gt=0.0, le=1.0)] | None = None
+    # Left out when there are none, so that a file of version 1 is written back as it was.
+    tuning: Tuning | UnsetType = UNSET
+    observer_tuning: Tuning | UnsetType = UNSET
 
 
 def make_model(
@@ -133,6 +137,8 @@ def _envelope(model: Model) -> _Envelope:
             model.logs,
             model.parent,
             model.observer_gain,
+            model.tuning or UNSET,
+            model.observer_tuning or UNSET,
         ),
         enc_hook=float,  # numpy scalars in the vehicle
     )
@@ -162,6 +168,8 @@ def _open(envelope: _Envelope) -> Model:
         content.parent,
         content.observer_gain,
         envelope.version,
+        content.tuning or None,
+        content.observer_tuning or None,
     )
 
 

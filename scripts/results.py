@@ -15,18 +15,18 @@ from groundstation.comparison.harness import (
 from groundstation.comparison.scores import median, values
 from groundstation.comparison.studies import STUDIES
 from groundstation.comparison.tables import markdown, median_and_range, number, study_tables
-from groundstation.comparison.targets import targets
 from groundstation.comparison.tuning import contenders, store_tunings, stored_tunings, tune
 from onboard.cli.dispatch import run
 from scripts.ablations import ABLATIONS, SHIPPED, ablation_entries
+from scripts.first_flights import first_flights
+from scripts.gains import STAGES, gain_entries
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SERIES_MISSIONS = 20
-SERIES_FIRST_SEED = 1010  # the shortest length scales of training were set on seed 1005
-SERIES_RISE_LIMIT = 1.1
+SERIES_RISE_LIMIT = 1.05
 
 Names = Annotated[list[str] | None, typer.Argument(help="Scenarios. Default: all.")]
-Seeds = Annotated[int, typer.Option(min=1, help="How many, from 1000 up.")]
+Seeds = Annotated[int, typer.Option(min=1, help="How many, from 2000 up.")]
 
 
 def tune_baselines(names: Names = None) -> None:
@@ -37,16 +37,10 @@ def tune_baselines(names: Names = None) -> None:
 
 
 def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
-    """The targets and each scenario's table. Redraws the paper's figures in docs/."""
+    """Each scenario's table. Redraws the paper's figures in docs/."""
     studies, tunings = [STUDIES[name] for name in names or STUDIES], stored_tunings()
     entries = [(study, contenders(study, tunings[study.name])) for study in studies]
     results = run_studies(entries, reported_seeds(seeds))
-    rows = [
-        [study.name, what, f"{limit:g}", number(figure, ".3g"), "yes" if figure <= limit else "no"]
-        for study in studies
-        for what, figure, limit in targets(study, results[study.name])
-    ]
-    _section("Targets", markdown(["scenario", "dual's", "at most", "measured", "met"], rows))
     for study in studies:
         _section(study.name, study_tables(study, results[study.name], tunings[study.name]))
     if "paper" in results:
@@ -54,10 +48,9 @@ def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
         write_figures(first, DOCS, "paper")
 
 
-def series(seeds: Annotated[int, typer.Option(min=1, help="How many, from 1010 up.")] = 10) -> None:
+def series(seeds: Seeds = 10) -> None:
     """Twenty missions in `fans`, with retraining after each."""
-    fresh = range(SERIES_FIRST_SEED, SERIES_FIRST_SEED + seeds)
-    scores = run_series(STUDIES["fans"].course, SERIES_MISSIONS, fresh)
+    scores = run_series(STUDIES["fans"].course, SERIES_MISSIONS, reported_seeds(seeds))
     errors = np.array([values(flights) for flights in scores.values()])
     rises = errors / np.minimum.accumulate(errors)
     rows = [
@@ -69,6 +62,21 @@ def series(seeds: Annotated[int, typer.Option(min=1, help="How many, from 1010 u
     _section(
         "Twenty missions", f"{table}\n\nSeeds ever over {SERIES_RISE_LIMIT}: {over} of {seeds}"
     )
+
+
+def gains(seeds: Seeds = 10) -> None:
+    """What following and tuning each buy, with good cameras and links and with poor ones."""
+    results, rows = run_studies(gain_entries(), reported_seeds(seeds)), []
+    for name, scores in results.items():
+        cells = [median_and_range(scores[label]) if label in scores else "" for label in STAGES]
+        worst = np.max(values(scores["tuned"]) / values(scores["untuned"]))
+        rows.append([name, *cells, number(worst)])
+    _section("Gains", markdown(["third mission, cm", *STAGES, "tuned / untuned, worst"], rows))
+
+
+def first(seeds: Seeds = 10) -> None:
+    """Flights with no model, and a new path after training in still air."""
+    _section("First flights", first_flights(reported_seeds(seeds)))
 
 
 def ablation(seeds: Seeds = 5) -> None:
@@ -91,6 +99,8 @@ if __name__ == "__main__":
         "tune": "__main__:tune_baselines",
         "scenarios": "__main__:scenarios",
         "series": "__main__:series",
+        "gains": "__main__:gains",
+        "first": "__main__:first",
         "ablation": "__main__:ablation",
     }
     run("python -m scripts.results", __doc__, commands)

@@ -8,6 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from groundstation.comparison.harness import reported_seeds
 from groundstation.replay.reconstruction import reconstruct
 from groundstation.replay.variation import vary
 from groundstation.replay.whatif import fly_again
@@ -20,7 +21,6 @@ from onboard.flight.setup import FlightSetup
 from onboard.log.reader import read_log
 from onboard.missions.spec import FigureEight
 
-FIRST_SEED = 1000
 COLUMNS = ("nothing changed", "`observer`", "`online`", "`dual` with a model")
 
 
@@ -51,7 +51,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| scenario |", " | ".join(COLUMNS), "|\n" + "|---" * (len(COLUMNS) + 1) + "|")
     for name in arguments.scenarios:
-        rows = [ratios(load_scenario(name), FIRST_SEED + seed) for seed in range(arguments.seeds)]
+        rows = [ratios(load_scenario(name), seed) for seed in reported_seeds(arguments.seeds)]
         cells = [f"{min(column):.2f} to {max(column):.2f}" for column in zip(*rows, strict=True)]
         print(f"| `{name}` |", " | ".join(cells), "|", flush=True)
 

@@ -16,7 +16,7 @@ FIGURES_HELP = "Draw the first seed's three figures into this folder. For paper:
 
 def compare(
     scenario: Annotated[str, typer.Option(help=SCENARIO_HELP)],
-    seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many, from 1000 up.")] = 10,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many, from 2000 up.")] = 10,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Seeds flown at once. Default: one for each core.")
     ] = None,
@@ -60,6 +60,7 @@ def compare(
             key: {kind: _finite(median(scores[kind], measure)) for kind in CONTROLLER_KINDS}
             for key, measure in measures(study).items()
         }
+        result["floor_rmse_m"] = _finite(median(scores["floor"])) if "floor" in scores else None
         result["rmse_by_seed_m"] = {
             label: [_finite(error) for error in values(flights).tolist()]
             for label, flights in scores.items()

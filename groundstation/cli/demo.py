@@ -12,19 +12,20 @@ from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdo
 
 def demo(
     out: Annotated[Path, typer.Option(help="For report.html, and a folder of logs for each run.")],
-    seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the path and the gusts.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the path and the gusts.")] = 2000,
     as_json: JsonFlag = False,
 ) -> None:
     """Explore a simulated room with two fans, train, and fly three missions with retraining.
 
-    The third is flown again, in the same air, by the nominal MPC, by a tuned observer, and by the
-    dual GP with no training.
+    Then the mission is flown in air that no training met: with no model, with each model, and by
+    the nominal MPC and a tuned observer.
 
     Example: dgpmpc demo --out demo-out
     """
     from groundstation.comparison.studies import STUDIES
     from groundstation.comparison.tables import flights_table
     from groundstation.comparison.training_rounds import (
+        HELD_OUT_AIR,
         SCORED_MISSION,
         flight_name,
         flight_seed,
@@ -34,6 +35,7 @@ def demo(
     from groundstation.replay.variation import with_settings
     from groundstation.reports.page import write_report
     from groundstation.simulation.flight import SimResult, simulate
+    from models.model import Model
     from models.model_file import save_model
     from onboard.flight.setup import FlightSetup
 
@@ -49,40 +51,43 @@ def demo(
     study, folder = STUDIES["fans"], _new_run_folder(out)
     stderr.print("exploring a simulated room with two fans, then flying a figure eight in it")
     errors = []
+    models: dict[str, Model | None] = {"untrained": None}
     for training_round in training_rounds(study.course, seed, SCORED_MISSION, folder):
-        errors.append(error_of(flight_name(training_round.number), training_round.flight))
-        training = training_round.training
-        save_model(training.model, folder / f"after-{flight_name(training_round.number)}.model")
+        name, training = flight_name(training_round.number), training_round.training
+        errors.append(error_of(name, training_round.flight))
+        models[f"after-{name}"] = training.model
+        save_model(training.model, folder / f"after-{name}.model")
         stderr.print(f"  trained on {training.samples} samples in {training.seconds:.1f} s")
 
-    last, rivals, baselines = (
-        training_round.flight.setup,
-        contenders(study, stored_tunings()["fans"]),
-        {},
-    )
-    flown_again = {"nominal": last.model, "observer": last.model, "dual": None}
-    for kind, model in flown_again.items():
-        name = kind if model else "untrained"
-        config = with_settings(last.config, rivals[kind].settings)
-        setup = FlightSetup(config, last.mission, model, rivals[kind].kind)
+    stderr.print("flying the figure eight again, each time in the same air")
+    rivals = contenders(study, stored_tunings()["fans"])
+
+    def in_same_air(name: str, kind: str, model: Model | None) -> float:
+        config = with_settings(study.course.config, rivals[kind].settings)
+        setup = FlightSetup(config, study.mission, model, rivals[kind].kind)
         log = folder / f"{name}.mcap"
-        flight = simulate(setup, study.scenario, flight_seed(seed, SCORED_MISSION), log)
-        baselines[name] = error_of(name, flight)
+        return error_of(name, simulate(setup, study.scenario, flight_seed(seed, HELD_OUT_AIR), log))
+
+    by_model = {name: in_same_air(name, "dual", model) for name, model in models.items()}
+    baselines = {kind: in_same_air(kind, kind, training.model) for kind in ("nominal", "observer")}
 
     stderr.print("drawing the report")
-    report = out / "report.html"
-    logs = [folder / f"{flight_name(number)}.mcap" for number in range(1, SCORED_MISSION + 1)]
-    write_report(logs, report, title="Three missions through two fans", baselines=baselines)
-    missions = errors[1:]
+    report, logs = out / "report.html", [folder / f"{name}.mcap" for name in by_model]
+    title = "Through two fans, in the same air: with no model, and after each training"
+    write_report(logs, report, title=title, baselines=baselines)
     if as_json:
-        more = {"untrained_rmse_m": baselines.pop("untrained"), "report": str(report)}
-        print_json({"rmse_m": {**baselines, "missions": missions}, **more, "logs": str(folder)})
+        print_json(
+            {
+                "rmse_m": {**baselines, "missions": errors[1:]},
+                "untrained_rmse_m": by_model["untrained"],
+                "same_air_rmse_m": by_model,
+                "report": str(report),
+                "logs": str(folder),
+            }
+        )
         return
-    shown = {**baselines, **{f"dual, mission {n}": e for n, e in enumerate(missions, start=1)}}
-    stdout.print("\n" + flights_table(shown))
-    stdout.print(
-        "\nEach mission meets its own gusts; the first three rows meet those of mission 3."
-    )
+    stdout.print("\n" + flights_table({**baselines, **by_model}))
+    stdout.print("\nEvery row meets the same gusts, which no model was trained on.")
     stdout.print(f"\nreport: {report}\nlogs and models: {folder}")
 
 

@@ -22,27 +22,25 @@ def evaluate(
     Example: dgpmpc evaluate mission2.mcap --model room1.model
     """
     from groundstation.flights.loading import load_flights
-    from groundstation.training.evaluate import Errors, evaluate_flight, with_tuned_observer
-    from groundstation.training.imported import prediction_config
+    from groundstation.training.evaluate import Errors, evaluate_flight
     from groundstation.training.train import common_preset, too_little_flight
     from models.model_file import load_model
+    from onboard.config.tuned import config_to_fly
 
     flights = load_flights(logs)
     tracks = [flight.track for flight in flights]
     trained = load_model(model, common_preset(tracks, None))
     trained_on = {log.sha256 for log in trained.logs}
-    results, as_flown, warnings = [], [], []
+    results, warnings = [], []
     for flight in flights:
         name = printable(flight.track.name)
         stderr.print(f"evaluating {name}")
-        tuned = with_tuned_observer(prediction_config(flight), trained)
-        errors = evaluate_flight(flight.track, trained, tuned)
+        errors = evaluate_flight(flight.track, trained, flight.config)
         if not len(errors["dual"].t):
             cause = f" ({flight.track.shortfall})" * bool(flight.track.shortfall)
             warnings.append(f"{name}: too little sound flight; left out{cause}")
             continue
         results.append((name, errors))
-        as_flown.append(evaluate_flight(flight.track, trained, flight.config, RIVALS))
         if flight.track.other_controller:
             warnings.append(f"{name}: another controller flew, so the predictions know its tilt")
         if flight.track.sha256 in trained_on:
@@ -59,18 +57,15 @@ def evaluate(
 
     rows = [{"log": name} | summary(errors) for name, errors in results]
     total = summary({k: Errors.joined([e[k] for _, e in results]) for k in CONTROLLER_KINDS})
-    flown = {kind: Errors.joined([errors[kind] for errors in as_flown]).rmse for kind in RIVALS}
     for warning in warnings:
         stderr.print(f"warning: {warning}")
     if as_json:
-        more = {"observer_gain": trained.observer_gain, "as_flown": flown}
+        gain = config_to_fly(flights[-1].config, trained, "observer").observer.gain
+        flown = {kind: total["velocity_rmse"][kind] for kind in RIVALS}
+        more = {"observer_gain": gain, "as_flown": flown}
         print_json(total | more | {"flights": rows, "warnings": warnings})
         return
     _print_table([*rows, {"log": "all"} | total] if len(rows) > 1 else rows)
-    stdout.print(
-        "The observer's gain is tuned for prediction, and on imported flights so are the GPs.\n"
-        f"With the settings that fly: observer {flown['observer']:.3f}, dual {flown['dual']:.3f}"
-    )
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

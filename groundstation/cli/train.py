@@ -43,7 +43,7 @@ def train(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Identify the vehicle and fit the long-term GP to flight logs.
+    """Identify the vehicle, fit the long-term GP and tune the controller, from flight logs.
 
     Example: dgpmpc train explore.mcap mission1.mcap --from room0.model --out room1.model
     """
@@ -52,6 +52,7 @@ def train(
     from groundstation.flights.loading import load_flights
     from groundstation.training.train import train_on_flights
     from models.model_file import load_model, save_model
+    from onboard.config.tuned import config_to_fly
 
     names = None if inputs is None else _input_names(inputs)
     flights = load_flights(logs)
@@ -59,7 +60,8 @@ def train(
     previous = None if start is None else load_model(start, tracks[0].preset)
     stderr.print(f"training on {len(tracks)} flight(s)")
     result = train_on_flights(flights, previous=previous, inducing=inducing, inputs=names)
-    model = result.model
+    model, tuning = result.model, result.tuning
+    assert tuning is not None
     save_model(model, out)
 
     used = {log.sha256 for log in model.logs}
@@ -90,7 +92,9 @@ def train(
                 "inputs": model.inputs,
                 "vehicle": msgspec.structs.asdict(model.vehicle),
                 "identified": result.identified,
-                "observer_gain": model.observer_gain,
+                "observer_gain": config_to_fly(flights[-1].config, model, "observer").observer.gain,
+                "tuning": {key: new for key, (_, new) in tuning.changes.items()},
+                "tuned_error_ratio": tuning.error_ratio,
                 "warnings": warnings,
             }
         )
@@ -102,6 +106,9 @@ def train(
         f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
         f"{', '.join(model.inputs)}; bound {result.elbo:.1f}; {result.seconds:.2f} s"
     )
+    stdout.print(f"{tuning}{':' * bool(tuning.changes)}")
+    for key, (old, new) in tuning.changes.items():
+        stdout.print(f"  {key:29}{old} -> {new}")
     stdout.print(printable(f"model {model.id}: {out}"))
 
 

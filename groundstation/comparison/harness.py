@@ -10,7 +10,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from groundstation.comparison.studies import Course, Study
 from groundstation.comparison.training_rounds import (
-    FLIGHTS_PER_SEED,
+    HELD_OUT_AIR,
     SCORED_MISSION,
     flight_name,
     flight_seed,
@@ -24,7 +24,7 @@ from onboard.cli.dispatch import stderr
 from onboard.config.control import ControllerKind
 from onboard.flight.setup import FlightSetup
 
-FIRST_REPORTED_SEED = 1000  # lower seeds are for tuning
+FIRST_REPORTED_SEED = 2000  # lower seeds are for tuning
 Scores = dict[str, list[FlightData]]  # by contender, one a seed
 T = TypeVar("T")
 
@@ -94,7 +94,7 @@ def _run_series(course: Course, missions: int, seed: int) -> dict[str, FlightDat
     scores = {}
     for training_round in training_rounds(course, seed, missions - 1):
         setup = FlightSetup(course.config, course.mission, training_round.training.model)
-        flight = simulate(setup, course.scenario, flight_seed(seed, FLIGHTS_PER_SEED - 1))
+        flight = simulate(setup, course.scenario, flight_seed(seed, HELD_OUT_AIR))
         scores[flight_name(training_round.number + 1)] = flight.data
     return scores
 

@@ -78,7 +78,8 @@ def controller_table(study: Study, scores: Scores, tuning: Tuning) -> str:
             ),
             number(median(scores[kind]) / median(scores["observer"])),
         ]
-        for kind in CONTROLLER_KINDS
+        for kind in (*CONTROLLER_KINDS, "floor")
+        if kind in scores
     ]
     header = ["controller", *(COLUMNS[key][0] for key in shown), "error / observer's"]
     return markdown(header, rows)

@@ -17,6 +17,7 @@ from onboard.flight.setup import FlightSetup
 
 FLIGHTS_PER_SEED = 100
 SCORED_MISSION = 3
+HELD_OUT_AIR = FLIGHTS_PER_SEED - 1  # the number of a flight that is never trained on
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def training_rounds(
             previous=model,
             inducing=course.inducing,
             inputs=course.config.gp.inputs,
-            estimator=course.config.estimator,
+            config=course.config,
         )
         model = training.model
         yield TrainingRound(number, flight, log, training)

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from groundstation.comparison.floor import fly_told, has_floor
 from groundstation.comparison.harness import Contender, run_studies
 from groundstation.comparison.scores import median
 from groundstation.comparison.studies import Study
@@ -11,10 +12,10 @@ from models.files import write_atomic
 from onboard.config.control import CONTROLLER_KINDS, ControllerKind
 
 STORED = Path(__file__).with_name("tuning.toml")
-TUNING_SEEDS = range(3)
+TUNING_SEEDS = range(2)
 GRIDS: dict[ControllerKind, tuple[str, tuple[float, ...]]] = {
-    "observer": ("observer.gain", (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0)),
-    "online": ("gp.online_forgetting", (0.05, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)),
+    "observer": ("observer.gain", (0.25, 0.45, 0.65, 0.85, 1.0)),
+    "online": ("gp.online_forgetting", (0.05, 0.5, 0.8, 0.95, 0.995)),
 }
 Tuning = dict[str, float]  # the best value of its grid, by controller
 
@@ -52,11 +53,13 @@ def store_tunings(tunings: Mapping[str, Tuning]) -> None:
 
 
 def contenders(study: Study, tuning: Tuning) -> dict[str, Contender]:
-    """The five controllers, and in the paper's study its baseline that is never retrained."""
+    """The five controllers, the floor, and in the paper's study its baseline never retrained."""
     entered: dict[str, Contender] = {
         kind: Contender(kind, [f"{GRIDS[kind][0]}={tuning[kind]}"] if kind in GRIDS else [])
         for kind in CONTROLLER_KINDS
     }
+    if has_floor(study.scenario):
+        entered["floor"] = Contender("dual", fly=fly_told)
     if study.name == "paper":
         entered["long-first"] = Contender("long", first_model=True)
     return entered

@@ -9,9 +9,9 @@ from pathlib import Path
 from msgspec import Struct
 
 from firmware_bridge.errors import BridgeError
+from groundstation.promotion.retrain import retrain_candidate
 from groundstation.remote.client import Client, Unreachable
 from groundstation.remote.fetch import fetch_logs
-from groundstation.training.retrain import retrain_candidate
 from models.errors import InputError
 from models.model import Model
 from models.model_file import decode_model, encode_model, save_model

@@ -75,9 +75,14 @@ class Reconstruction:
 def reconstruct(log: FlightLog, variation: Variation) -> Reconstruction:
     """The disturbance keeps its place in the mission, however long this take-off lasts."""
     track = track_of_log(log)
-    rebuilt = _imported(track, variation) if log.imported else _flown(log, track, variation)
-    start = rebuilt.disturbance.start + _time_to_mission(rebuilt)
-    return replace(rebuilt, disturbance=replace(rebuilt.disturbance, start=start))
+    if log.imported:
+        return reconstruct_track(track, variation)
+    return _synchronised(_flown(log, track, variation))
+
+
+def reconstruct_track(track: Track, variation: Variation) -> Reconstruction:
+    """Without the log's own mission: the longest sound stretch becomes one."""
+    return _synchronised(_of_longest_stretch(track, variation))
 
 
 def logged_conditions(path: Path) -> tuple[Scenario, Disturbance]:
@@ -85,6 +90,11 @@ def logged_conditions(path: Path) -> tuple[Scenario, Disturbance]:
     log = read_log(path)
     rebuilt = reconstruct(log, vary(log))
     return rebuilt.scenario, rebuilt.disturbance
+
+
+def _synchronised(rebuilt: Reconstruction) -> Reconstruction:
+    start = rebuilt.disturbance.start + _time_to_mission(rebuilt)
+    return replace(rebuilt, disturbance=replace(rebuilt.disturbance, start=start))
 
 
 def _time_to_mission(rebuilt: Reconstruction) -> float:
@@ -147,7 +157,7 @@ def _before_the_trouble(steps: list[Step]) -> list[Step]:
     return [step for step in steps if step.input.t <= end - TROUBLE_LEAD]
 
 
-def _imported(track: Track, variation: Variation) -> Reconstruction:
+def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     parts = airborne_stretches(track)
     needed = EASE_DURATION + MIN_SCORED_DURATION
     flown = max(parts, key=lambda part: part.t[-1] - part.t[0], default=None)
@@ -179,7 +189,7 @@ def _imported(track: Track, variation: Variation) -> Reconstruction:
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
     flown, flyer = as_flown(flown, vehicle)
-    plant = matching_plant(flown, replace(found, vehicle=flyer), 0.0, start[2])
+    plant = matching_plant(flown, replace(found, vehicle=flyer), drift_gain(track), start[2])
     if flown.other_controller:
         plant = PlantSettings("rigid_body", vehicle=flyer)
     disturbance = recover(flown, plant, start[2], mission_start)

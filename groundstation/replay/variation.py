@@ -15,6 +15,7 @@ from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.config.loading import load_config
+from onboard.config.tuned import keeping
 from onboard.flight.setup import FlightSetup
 from onboard.log.reader import FlightLog
 from onboard.text.toml_file import convert_table
@@ -62,6 +63,7 @@ def with_settings(config: Config, settings: Sequence[str]) -> Config:
     if not settings:
         return config
     tables = msgspec.to_builtins(config)
+    written: dict[str, dict[str, Any]] = {}
     for setting in settings:
         name, equals, value = (part.strip() for part in setting.partition("="))
         section, dot, key = name.partition(".")
@@ -69,8 +71,8 @@ def with_settings(config: Config, settings: Sequence[str]) -> Config:
             raise InputError(
                 f"--set {setting!r}: not a setting; write section.key=value, as in mpc.horizon=12"
             )
-        tables[section][key] = _value(value)
-    return convert_table(tables, Config, "--set")
+        tables[section][key] = written.setdefault(section, {})[key] = _value(value)
+    return keeping(convert_table(tables, Config, "--set"), written)
 
 
 def _value(text: str) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,7 +16,8 @@ from models.model import Model, nominal_vehicle
 from models.signals import interpolate, rms
 from models.vehicle import Vehicle
 from onboard.config import Config
-from onboard.config.control import CONTROLLER_KINDS, ControllerKind
+from onboard.config.control import CONTROLLER_KINDS, ControllerKind, EstimatorConfig
+from onboard.config.tuned import config_to_fly
 from onboard.control.residual import ResidualModel, residual_model
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 
@@ -57,31 +59,29 @@ def evaluate_flight(
 ) -> dict[ControllerKind, Errors]:
     """Each controller starts afresh and learns as it would in flight. No model means the preset."""
     vehicle = nominal_vehicle(model, track.airframe)
-    parts = roll_out(track, _with_early_thrust_scale(track, vehicle, config), config.estimator)
-    if not parts:
-        return {kind: Errors.joined([]) for kind in kinds}
     noise_variance = model.gp.noise_variance if model else np.full(3, UNTRAINED_NOISE_VARIANCE)
-    path = _planned_path(track)
-    return {
-        kind: _predict(residual_model(config, model, kind, path), parts, noise_variance)
-        for kind in kinds
-    }
+
+    @cache
+    def rollouts(settings: EstimatorConfig) -> list[Rollouts]:
+        return roll_out(track, _with_early_thrust_scale(track, vehicle, settings), settings)
+
+    def errors(kind: ControllerKind) -> Errors:
+        flown = config_to_fly(config, model, kind)
+        if not (parts := rollouts(flown.estimator)):
+            return Errors.joined([])
+        residual = residual_model(flown, model, kind, _planned_path(track))
+        return _predict(residual, parts, noise_variance)
+
+    return {kind: errors(kind) for kind in kinds}
 
 
-def with_tuned_observer(config: Config, model: Model) -> Config:
-    gain = model.observer_gain or config.observer.gain
-    return replace(config, observer=replace(config.observer, gain=gain))
-
-
-def _with_early_thrust_scale(track: Track, vehicle: Vehicle, config: Config) -> Vehicle:
+def _with_early_thrust_scale(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> Vehicle:
     """k(1 + Δ_z/T) over the first lead-in, which stands in for what a take-off learns."""
     for rows in track.usable_stretches():
         end = int(np.searchsorted(track.t, track.t[rows.start] + LEAD_IN))
         if end < rows.stop:
             flown, flyer = as_flown(track, vehicle)
-            steps = estimator_steps(
-                flown, slice(rows.start, end), flyer, 0.0, config.estimator, PERIOD
-            )
+            steps = estimator_steps(flown, slice(rows.start, end), flyer, 0.0, settings, PERIOD)
             lift, thrust = np.sum(
                 [(0, 0), *((s.residual[2], s.inputs[8]) for _, s in steps)], axis=0
             )

@@ -1,4 +1,4 @@
-"""From flights to a model: identify the vehicle, then fit the long-term GP to what it leaves."""
+"""A model from flights: identify the vehicle, fit the long-term GP to what it leaves, and tune."""
 
 import time
 from collections.abc import Sequence
@@ -11,25 +11,26 @@ from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import TOO_SHORT, Track
 from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
-from groundstation.training.imported import IMPORTED_RUN, prediction_config
-from groundstation.training.rollout import Rollouts, roll_out
+from groundstation.training.rollout import roll_out
 from groundstation.training.runs import runs
+from groundstation.training.tune import TuningReport, tune
 from models.errors import InputError
 from models.gp_inputs import (
-    DEFAULT_INPUTS,
     InputName,
     input_columns,
     shortest_lengthscales,
     typical_lengthscales,
 )
 from models.model import LogSource, Model, nominal_vehicle
-from models.model_file import make_model
-from onboard.config.control import EstimatorConfig
+from models.model_file import make_model, with_id
+from onboard.config import Config
+from onboard.config.tuned import config_to_fly
 
 DEFAULT_INDUCING = 40
 RUN = 20  # samples in a row whose noise is taken as correlated
-OBSERVER_GAINS = np.geomspace(0.02, 1.0, 30).round(3)
-DEFAULT_ESTIMATOR = EstimatorConfig()
+# Imported flights bring no configuration, and their residual is mostly the vehicle's own.
+IMPORTED_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
+DEFAULT_CONFIG = Config()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class TrainResult:
     seconds: float
     elbo: float
     identified: tuple[str, ...]  # the vehicle's parameters that the data could tell
+    tuning: TuningReport | None
 
 
 def train(
@@ -47,9 +49,9 @@ def train(
     previous: Model | None = None,
     inducing: int | None = None,
     inputs: Sequence[InputName] | None = None,
-    estimator: EstimatorConfig = DEFAULT_ESTIMATOR,
-    run: int = RUN,
+    config: Config = DEFAULT_CONFIG,
     sources: Sequence[LogSource] | None = None,
+    with_tuning: bool = True,
 ) -> TrainResult:
     """`previous` is where the search starts, and gives whatever is not set or cannot be told.
 
@@ -57,20 +59,21 @@ def train(
     """
     started = time.perf_counter()
     common_preset(tracks, previous)
-    names = tuple(inputs or (previous.inputs if previous else DEFAULT_INPUTS))
+    names = tuple(inputs or (previous.inputs if previous else config.gp.inputs))
     count = inducing or (len(previous.gp.inducing) if previous else DEFAULT_INDUCING)
     found = identify(tracks, nominal_vehicle(previous, tracks[-1].airframe))
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
     parts, used = [], []
+    estimator = config_to_fly(config, previous).estimator
     for track, scale in zip(tracks, found.thrust_scales, strict=True):
         rollouts = roll_out(track, replace(found.vehicle, thrust_scale=scale), estimator)
         if long_enough := [part for part in rollouts if len(part.t) >= RUN]:
             parts += long_enough
-            used.append(LogSource(track.name, track.sha256))
+            used.append(track)
     if not parts:
         raise too_little_flight(tracks, "learn from")
-    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), run)
+    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
     fit = fit_gp(
         np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
         np.concatenate([part.residual for part in parts])[rows],
@@ -84,12 +87,16 @@ def train(
         found.vehicle,
         names,
         fit.gp,
-        sources or used,
+        sources or [LogSource(track.name, track.sha256) for track in used],
         previous.id if previous else None,
-        best_observer_gain(parts),
     )
+    report = None
+    if with_tuning:
+        model, report = tune(model, used, parts, config)
     seconds = time.perf_counter() - started
-    return TrainResult(model, len(np.unique(rows)), seconds, fit.elbo, found.identified)
+    return TrainResult(
+        with_id(model), len(np.unique(rows)), seconds, fit.elbo, found.identified, report
+    )
 
 
 def train_on_flights(
@@ -101,31 +108,10 @@ def train_on_flights(
 ) -> TrainResult:
     """`train`, with the settings of the newest flight that was not imported."""
     newest = next((flight for flight in reversed(flights) if not flight.imported), flights[-1])
-    settings = prediction_config(newest)
-    return train(
-        [flight.track for flight in flights],
-        previous=previous,
-        inducing=inducing,
-        inputs=inputs or (previous.inputs if previous else settings.gp.inputs),
-        estimator=settings.estimator,
-        run=IMPORTED_RUN if newest.imported else RUN,
-    )
-
-
-def best_observer_gain(parts: Sequence[Rollouts]) -> float | None:
-    """The steady gain with which the constant-disturbance observer predicts these flights best."""
-    if not any(part.scored.any() for part in parts):
-        return None
-    costs = np.zeros(len(OBSERVER_GAINS))
-    for part in parts:
-        estimates = np.empty((len(part.t), len(OBSERVER_GAINS), 3))
-        estimate = np.zeros(estimates.shape[1:])
-        for step, residual in enumerate(part.residual):
-            gains = np.maximum(OBSERVER_GAINS, 1 / (step + 1))[:, None]
-            estimate = estimates[step] = estimate + gains * (residual - estimate)
-        errors = part.velocity_error[:, None] - part.effect.sum(axis=0) * estimates
-        costs += (errors[part.scored] ** 2).sum(axis=(0, 2))
-    return float(OBSERVER_GAINS[costs.argmin()])
+    if newest.imported and not (inputs or previous):
+        inputs = IMPORTED_INPUTS
+    tracks = [flight.track for flight in flights]
+    return train(tracks, previous=previous, inducing=inducing, inputs=inputs, config=newest.config)
 
 
 def common_preset(tracks: Sequence[Track], model: Model | None) -> str:

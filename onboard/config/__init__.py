@@ -9,6 +9,7 @@ from onboard.config.control import (
     LimitsConfig,
     MpcConfig,
     ObserverConfig,
+    TuningConfig,
     VehicleConfig,
 )
 from onboard.config.links import LinkConfig, MocapConfig
@@ -29,6 +30,7 @@ class Config(Section, frozen=True):
     estimator: EstimatorConfig = EstimatorConfig()
     gp: GpConfig = GpConfig()
     observer: ObserverConfig = ObserverConfig()
+    tuning: TuningConfig = TuningConfig()
     safety: SafetyConfig = SafetyConfig()
     service: ServiceConfig = ServiceConfig()
 

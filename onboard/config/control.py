@@ -21,6 +21,20 @@ Coordinate = Annotated[float, Meta(ge=-1e3, le=1e3)]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 
 THRUST_TO_WEIGHT = (1.0, 6.0)
+TunedKey = Literal[
+    "mpc.velocity_weight",
+    "mpc.input_weight",
+    "estimator.position_noise",
+    "estimator.acceleration_noise",
+    "estimator.jerk_noise",
+    "estimator.tilt_handover",
+    "gp.noise_std",
+    "gp.forgetting",
+    "gp.local_std",
+    "gp.linear_std",
+    "observer.gain",
+]
+TUNED_KEYS: tuple[TunedKey, ...] = get_args(TunedKey)
 
 
 class VehicleConfig(Section, frozen=True):
@@ -135,3 +149,8 @@ class GpConfig(Section, frozen=True):
     def __post_init__(self) -> None:
         if len(set(self.inputs)) < len(self.inputs):
             raise ValueError("name each of the GP's inputs once")
+
+
+class TuningConfig(Section, frozen=True):
+    # What a model's tuning may not change. Reading a configuration adds each key that it sets.
+    keep: Annotated[tuple[TunedKey, ...], Meta(max_length=64)] = ()

@@ -9,6 +9,7 @@ from msgspec.structs import fields, replace
 
 from models.errors import InputError
 from onboard.config import Config
+from onboard.config.tuned import keeping
 from onboard.text.plain import plain_table
 from onboard.text.toml_file import convert_table, read_toml
 
@@ -23,7 +24,7 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: holds no settings; `dgpmpc init DIR` writes a configuration")
     if "kind" in written:
         raise InputError(f"{path}: a mission, judging by its key `kind`; give it to --mission")
-    config = convert_table(written, Config, str(path))
+    config = keeping(convert_table(written, Config, str(path)), written)
     for table in fields(config):
         section = getattr(config, table.name)
         for key in getattr(section, "__struct_fields__", ()):
@@ -39,7 +40,7 @@ def changed_config(config: Config, tables: Mapping[str, Any]) -> Config:
     for name, keys in plain_table(tables, "config").items():
         both = isinstance(keys, dict) and isinstance(merged.get(name), dict)
         merged[name] = merged[name] | keys if both else keys
-    return convert_table(merged, Config, "config")
+    return keeping(convert_table(merged, Config, "config"), tables)
 
 
 def path_beside(file: Path, written: str, key: str) -> Path:

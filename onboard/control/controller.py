@@ -18,6 +18,7 @@ from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
+from onboard.config.tuned import config_to_fly
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator, Pose, ResidualSample
 from onboard.control.integrator import Integrator, ModelState
@@ -54,6 +55,7 @@ class Controller:
         path: Trajectory,
         make_mpc: MakeMpc = Mpc,
     ) -> None:
+        config = config_to_fly(config, model, kind)
         self._limits = config.limits
         preset_scale = config.vehicle.airframe.vehicle().thrust_scale
         self._scale_range = (

@@ -16,6 +16,7 @@ from models.model_file import decode_model
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
 from onboard.config.control import ControllerKind
+from onboard.config.tuned import with_todays_defaults
 from onboard.flight.setup import FlightSetup
 from onboard.log import json_codec
 from onboard.log.container import ChecksumError, LogScanner
@@ -67,7 +68,8 @@ class FlightLog:
     def config(self) -> Config:
         """As flown; for an imported flight, the defaults."""
         settings = self.header.config or {"vehicle": {"preset": self.header.preset}}
-        return self._convert(settings, Config, "configuration")
+        config = self._convert(settings, Config, "configuration")
+        return with_todays_defaults(config) if self.header.version == 1 else config
 
     @cached_property
     def setup(self) -> FlightSetup:

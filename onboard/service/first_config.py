@@ -31,6 +31,7 @@ FIRST_KEYS = {
 def without_later_defaults(config: Config) -> dict[str, Any]:
     """A later key that was set stays, so that such a desk refuses instead of misjudging a model."""
     tables, defaults = msgspec.to_builtins(config), msgspec.to_builtins(Config())
+    del tables["tuning"]  # its models have none
     kept = {"version": tables.pop("version")}
     for name, table in tables.items():
         first = FIRST_KEYS.get(name, "").split()

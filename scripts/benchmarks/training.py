@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from groundstation.promotion.retrain import retrain_candidate
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import Scenario
 from groundstation.training.fit import CANDIDATES, covering_points, fit_gp
-from groundstation.training.retrain import retrain_candidate
 from groundstation.training.rollout import roll_out
 from groundstation.training.train import RUN, train
 from models.arrays import Array

@@ -11,6 +11,7 @@ from groundstation.flights.loading import load_flight
 from groundstation.flights.track import ATTITUDE_LOOP
 from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight, seconds_in
+from groundstation.promotion.pieces import pieces_of, tracks_of
 from groundstation.replay.reconstruction import reconstruct
 from groundstation.replay.rerun import replay_log
 from groundstation.replay.variation import vary
@@ -18,7 +19,6 @@ from groundstation.replay.whatif import fly_again
 from groundstation.reports.flights import reported_flight
 from groundstation.training.evaluate import evaluate_flight
 from groundstation.training.identify import identify
-from groundstation.training.pieces import pieces_of, tracks_of
 from groundstation.training.train import train_on_flights
 from models.errors import InputError
 from models.vehicle import AIRFRAMES, DEFAULT_PRESET

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from groundstation.flights.track_io import load_track, write_imported
+from groundstation.promotion import pieces as pieces_module
+from groundstation.promotion.gate import flies_stably
+from groundstation.promotion.pieces import Piece, pieces_of, tracks_of
+from groundstation.promotion.retrain import retrain_candidate
+from groundstation.promotion.sample import MAX_PIECES, NEWEST_PIECES, bounded_sample
 from groundstation.replay.variation import with_settings
-from groundstation.training import pieces as pieces_module
-from groundstation.training.gate import flies_stably
-from groundstation.training.pieces import Piece, pieces_of, tracks_of
-from groundstation.training.retrain import retrain_candidate
-from groundstation.training.sample import MAX_PIECES, NEWEST_PIECES, bounded_sample
 from models.errors import InputError
 from onboard.config import Config
 

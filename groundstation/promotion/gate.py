@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.track import Track
+from groundstation.promotion.pieces import Piece
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.plant_choice import imitating
 from groundstation.simulation.scenario import MocapSettings, Scenario, Start
 from groundstation.training.evaluate import Errors, evaluate_flight
-from groundstation.training.pieces import Piece
 from models.model import Model
 from models.vehicle import Vehicle
 from onboard.config import Config

@@ -1,15 +1,18 @@
 """A candidate model from all flights so far, at a bounded cost, and whether it may fly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from groundstation.training.gate import flies_stably, predicts_better
-from groundstation.training.pieces import Piece, pieces_of, tracks_of
-from groundstation.training.sample import bounded_sample
-from groundstation.training.train import train
+from groundstation.flights.track import Track
+from groundstation.promotion.gate import flies_stably, predicts_better
+from groundstation.promotion.pieces import Piece, pieces_of, tracks_of
+from groundstation.promotion.sample import bounded_sample
+from groundstation.promotion.tuning_check import tuning_helps
+from groundstation.training.train import TrainResult, train
 from models.errors import InputError
 from models.model import Model, nominal_vehicle
+from models.model_file import with_id
 from onboard.config import Config
 
 HELD_OUT_EVERY = 4
@@ -40,31 +43,46 @@ def retrain_candidate(
     held_out = (new[1::HELD_OUT_EVERY] or new)[-MAX_HELD_OUT:]
     sample = bounded_sample(pieces)
 
-    def fit(chosen: Sequence[Piece]) -> Model:
+    def fit(chosen: Sequence[Piece], with_tuning: bool) -> TrainResult:
         # It names every log that was sampled from, so that none counts as new again.
         return train(
             tracks_of(chosen),
             previous=current,
             inputs=config.gp.inputs,
-            estimator=config.estimator,
+            config=config,
             sources=list(dict.fromkeys(piece.log.source for piece in pieces)),
-        ).model
-
-    candidate = fit([piece for piece in sample if piece not in held_out])
-    findings = [predicts_better(candidate, current, held_out, pieces, config)]
-    if findings[0].passed:
-        candidate = fit(sample)
-        trusted = nominal_vehicle(current, config.vehicle.airframe)
-        findings.append(
-            flies_stably(
-                candidate,
-                trusted,
-                config,
-                tracks_of([piece for piece in new if piece.log is new[-1].log])[0],
-            )
+            with_tuning=with_tuning,
         )
-    reasons = (*(finding.reason for finding in findings), *notes)
-    return candidate, Verdict(all(finding.passed for finding in findings), reasons)
+
+    # Both predict under the same settings, so that the vehicles and the maps are what is judged.
+    candidate = fit([piece for piece in sample if piece not in held_out], with_tuning=False).model
+    judged = replace(candidate, tuning=current and current.tuning)
+    prediction = predicts_better(judged, current, held_out, pieces, config)
+    if not prediction.passed:
+        return candidate, Verdict(False, (prediction.reason, *notes))
+    newest = tracks_of([piece for piece in new if piece.log is new[-1].log])[0]
+    candidate, about_tuning = _with_checked_tuning(fit(sample, with_tuning=True), config, newest)
+    trusted = nominal_vehicle(current, config.vehicle.airframe)
+    flight = flies_stably(candidate, trusted, config, newest)
+    if not flight.passed and candidate.tuning:
+        candidate, about_tuning = _untuned(candidate), f"its tuning is left out: {flight.reason}"
+        flight = flies_stably(candidate, trusted, config, newest)
+    reasons = (prediction.reason, flight.reason, about_tuning, *notes)
+    return candidate, Verdict(flight.passed, reasons)
+
+
+def _with_checked_tuning(trained: TrainResult, config: Config, newest: Track) -> tuple[Model, str]:
+    """A tuning that fails costs the model its tuning, not its promotion."""
+    if trained.model.tuning is None:
+        return trained.model, str(trained.tuning)
+    check = tuning_helps(trained.model, config, newest)
+    if not check.passed:
+        return _untuned(trained.model), check.reason
+    return trained.model, f"{check.reason}; {trained.tuning}"
+
+
+def _untuned(model: Model) -> Model:
+    return with_id(replace(model, tuning=None, observer_tuning=None))
 
 
 def _sound_pieces(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from groundstation.training.pieces import Piece
+from groundstation.promotion.pieces import Piece
 from groundstation.training.runs import Rows
 from models.arrays import Array, Mask
 
