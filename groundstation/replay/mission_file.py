@@ -1,9 +1,10 @@
 """A log's mission as a mission file."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from models.output_file import write_output
 from onboard.missions.spec import Mission, Table, portable_keys
@@ -34,13 +35,4 @@ def _write_pieces(pieces: Sequence[dict[str, Any]], path: Path) -> None:
 
 
 def _encoded(keys: dict[str, Any]) -> bytes:
-    return "".join(f"{key} = {_toml(keys[key])}\n" for key in keys).encode()
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        nested = any(isinstance(item, list | tuple | dict) for item in value)
-        return "[" + (",\n  " if nested else ", ").join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return tomli_w.dumps(keys, indent=0).encode()
