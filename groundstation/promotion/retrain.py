@@ -56,7 +56,7 @@ def retrain_candidate(
 
     # Both predict under the same settings, so that the vehicles and the maps are what is judged.
     candidate = fit([piece for piece in sample if piece not in held_out], with_tuning=False).model
-    judged = replace(candidate, tuning=current and current.tuning)
+    judged = replace(candidate, tuning=current.tuning if current else None)
     prediction = predicts_better(judged, current, held_out, pieces, config)
     if not prediction.passed:
         return candidate, Verdict(False, (prediction.reason, *notes))

@@ -25,7 +25,7 @@ from onboard.config.tuned import tuned
 
 # The last: the lags that single NanoBench flights show, against those of six flights together.
 MISMATCHES = [Mismatch(), Mismatch(0.03, 1.2), Mismatch(0.03, 0.8), Mismatch(0.01, 1.0, 1.4, 2.0)]
-# What a mismatch may multiply them by. Ringing shows in the effort long before it does in the error.
+# What a mismatch may multiply them by. Ringing shows in the effort long before the error.
 ERROR_GROWTH, EFFORT_GROWTH = 1.7, 2.3
 # A degree of noise in the tilt command, or as much acceleration in thrust, is worth this error.
 NOISE_PRICE = 0.001 / (GRAVITY * math.radians(1))

@@ -1,7 +1,9 @@
 """Measures how quickly the firmware's tilt filter drifts, from its telemetry and the poses."""
 
 import cmath
+from bisect import bisect
 from collections import deque
+from operator import attrgetter
 from typing import NamedTuple
 
 from firmware_bridge.messages import Telemetry
@@ -55,11 +57,15 @@ class DriftMeter:
         while waiting and seen and waiting[0].received - self._age < seen[-1].t - NEAR:
             self._compare(waiting.popleft())
 
+    def _nearest(self, t: float) -> _Seen:
+        seen = self._seen
+        later = min(bisect(seen, t, key=attrgetter("t")), len(seen) - 1)
+        before, after = seen[max(later - 1, 0)], seen[later]
+        return before if t - before.t <= after.t - t else after
+
     def _compare(self, telemetry: Telemetry) -> None:
         t = telemetry.received - self._age
-        before, seen, after = (
-            min(self._seen, key=lambda pose: abs(pose.t - near)) for near in (t - NEAR, t, t + NEAR)
-        )
+        before, seen, after = map(self._nearest, (t - NEAR, t, t + NEAR))
         if not abs(seen.t - t) < NEAR or not abs(telemetry.roll) + abs(telemetry.pitch) < 2:
             return
         rate = (after.tilt - before.tilt) / max(after.t - before.t, NEAR)

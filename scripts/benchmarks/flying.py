@@ -39,7 +39,9 @@ def throttled(bench: Bench) -> Iterator[Row]:
 
 def rate50(bench: Bench) -> Iterator[Row]:
     seconds = bench.size(24, 8)
-    yield _loop_row(f"{seconds} s at 50 Hz", _fly_the_rig(bench, 50, seconds))
+    for rate_hz in (10, 50):
+        flight = _fly_the_rig(bench, rate_hz, seconds)
+        yield _loop_row(f"{seconds} s with plans at {rate_hz} Hz", flight)
 
 
 def process(bench: Bench) -> Iterator[Row]:
@@ -75,6 +77,7 @@ def sim(bench: Bench) -> Iterator[Row]:
     ):
         beside = f"real time: {flown / seconds:.0f}× ours"
         yield Row(what, f"{seconds:.2f} s", beside)
+    yield Row("that log", f"{log.stat().st_size / 1e6 / (flown / 60):.1f} MB a minute")
 
 
 def _loop_row(what: str, flight: dict[str, Any]) -> Row:
@@ -90,7 +93,7 @@ def _fly_the_rig(
     bench: Bench, rate_hz: int, seconds: float, throttle: bool = False
 ) -> dict[str, Any]:
     """What `dgpmpc-onboard fly --json` says, with its peak memory and its time to start."""
-    folder = bench.folder / f"lab-{rate_hz}-{throttle}"
+    folder = bench.folder / f"lab-{rate_hz}-{seconds:g}-{throttle}"
     with Lab(folder, more=f"[mpc]\nrate_hz = {rate_hz}\n") as lab:
         save_model(bench.model, folder / "room.model")
         mission = lab.write("eight.toml", f'kind = "figure_eight"\nlaps = {seconds / LAP_SECONDS}')

@@ -34,7 +34,9 @@ def step(bench: Bench) -> Iterator[Row]:
     count = bench.size(300, 60)
     for horizon, inducing in SIZES:
         config = Config(mpc=MpcConfig(horizon=horizon))
-        model = train([bench.exploration], inducing=inducing, inputs=NINE_INPUTS).model
+        model = train(
+            [bench.exploration], inducing=inducing, inputs=NINE_INPUTS, with_tuning=False
+        ).model
         path = timing_path(config.arena, count / config.mpc.rate_hz, at_wall=False)
         steps = list(islice(timed_flight(config, model, "dual", path), count))
         ours = float(np.median([step.seconds for step in steps]))
@@ -43,18 +45,29 @@ def step(bench: Bench) -> Iterator[Row]:
         what, ratio = f"step, horizon {horizon}, {inducing} pseudo inputs", ipopt["seconds"] / ours
         beside = f"IPOPT {ms(ipopt['seconds'])}: {ratio:.1f}× ours"
         yield Row(what, ms(ours), beside)
-        if bench.acados is None:
-            yield Row("the same", ms(ours), "acados not run: give --acados")
-        else:
-            acados = bench.peer("peer_acados", bench.acados, problem)
-            gap = np.median(abs(np.subtract(acados["inputs"], ipopt["inputs"])), axis=0)
-            if (gap > PEERS_AGREE_WITHIN).any():
-                raise RuntimeError(f"the peers' inputs differ by {gap}")
-            beside = f"acados {ms(acados['seconds'])}: {acados['seconds'] / ours:.2f}× ours"
-            yield Row("the same", ms(ours), beside)
-        whole = _flight_step(FlightSetup(config, FigureEight(), model))
-        beside = f"IPOPT {ipopt['seconds'] / whole:.1f}× ours"
-        yield Row("the same with pose screening and supervisor, in `fans`", ms(whole), beside)
+        acados = _acados_seconds(bench, problem, ipopt["inputs"])
+        plan, follow, a_second = _flight_steps(FlightSetup(config, FigureEight(), model))
+        rate_hz = config.mpc.command_rate_hz
+        for what, seconds, solves in (
+            ("the same", ours, 1),
+            ("the same with pose screening and supervisor, in `fans`", plan, 1),
+            ("a follow step, from its poses to the command", follow, 1),
+            (f"a second of flight, with commands at {rate_hz:g} Hz", a_second, rate_hz),
+        ):
+            beside = "acados not run: give --acados"
+            if acados is not None:
+                beside = f"acados {ms(solves * acados)}: {solves * acados / seconds:.2f}× ours"
+            yield Row(what, ms(seconds), beside)
+
+
+def _acados_seconds(bench: Bench, problem: dict[str, Array], optimum: Array) -> float | None:
+    if bench.acados is None:
+        return None
+    acados = bench.peer("peer_acados", bench.acados, problem)
+    gap = np.median(abs(np.subtract(acados["inputs"], optimum)), axis=0)
+    if (gap > PEERS_AGREE_WITHIN).any():
+        raise RuntimeError(f"the peers' inputs differ by {gap}")
+    return float(acados["seconds"])
 
 
 def tail(bench: Bench) -> Iterator[Row]:
@@ -127,8 +140,17 @@ def peer_problem(
     }
 
 
-def _flight_step(setup: FlightSetup) -> float:
-    """The median time of the whole flight code over a mission, run again on its inputs."""
-    flight = Flight(setup)
-    results = [timed(partial(flight.step, each.input)) for each in fly_in_fans(setup).every_step]
-    return float(np.median([seconds for seconds, output in results if output.mission_time]))
+def _flight_steps(setup: FlightSetup) -> tuple[float, float, float]:
+    """The whole flight code, run again on a mission's inputs.
+
+    Gives the median planning step, the median follow step, and the mean time for a second.
+    """
+    flight, inputs = Flight(setup), [each.input for each in fly_in_fans(setup).every_step]
+    with no_garbage_collection():
+        results = [timed(partial(flight.step, each)) for each in inputs]
+    seconds = np.array([seconds for seconds, _ in results])
+    within = np.array([output.phase == "mission" for _, output in results])
+    follows = np.array([each.follow for each in inputs])
+    plans = seconds[within & ~follows]
+    a_second = seconds[within].sum() / len(plans) * setup.config.mpc.rate_hz
+    return float(np.median(plans)), float(np.median(seconds[within & follows])), float(a_second)
