@@ -71,9 +71,8 @@ def make_model(
     gp: SparseGP,
     logs: Sequence[LogSource] = (),
     parent: str | None = None,
-    observer_gain: float | None = None,
 ) -> Model:
-    return with_id(Model("", vehicle, tuple(inputs), gp, tuple(logs), parent, observer_gain))
+    return with_id(Model("", vehicle, tuple(inputs), gp, tuple(logs), parent))
 
 
 def with_id(model: Model) -> Model:

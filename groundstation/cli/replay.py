@@ -1,6 +1,7 @@
 """`dgpmpc replay`."""
 
 from dataclasses import asdict
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,6 +42,10 @@ def replay(
     result = replay_log(flight_log, variation)
     table, first = result.table, result.first_difference
     warnings = list(flight_log.warnings)
+    if not flight_log.imported and flight_log.header.software != version("dgpmpc"):
+        warnings.append(
+            f"dgpmpc {flight_log.header.software} flew this, and only that release reproduces it"
+        )
     if len(result.steps) < len(flight_log.steps):
         warnings.append(f"the replay ends at the first lost step, after {len(result.steps)}")
     if csv is not None:

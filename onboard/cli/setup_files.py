@@ -22,17 +22,19 @@ def load_setup(
 ) -> FlightSetup:
     """Refuses a model for another preset, and a mission that the vehicle cannot fly.
 
-    Warnings about the mission are shown at once, and added to `warnings`.
+    Warnings are shown at once, and added to `warnings`.
     """
     settings = load_config(config)
     trained = None if model is None else load_model(model, settings.vehicle.preset)
     setup = FlightSetup(settings, Hover(), trained, controller)
-    if mission is None:
-        return setup
 
     def warn(warning: str) -> None:
         stderr.print(f"warning: {printable(warning)}")
         if warnings is not None:
             warnings.append(warning)
 
+    if trained and trained.holds_tilt_errors:
+        warn(f"{model}: a model of version 1, so its map is doubted at first; train it again")
+    if mission is None:
+        return setup
     return replace(setup, mission=load_flyable_mission(mission, settings, setup.vehicle, warn))

@@ -1,4 +1,5 @@
 import hashlib
+from dataclasses import replace
 from pathlib import Path
 
 import msgpack
@@ -16,8 +17,10 @@ from models.model_file import (
     load_model,
     make_model,
     save_model,
+    with_id,
 )
 from models.sparse_gp import SparseGP
+from models.tuning import EstimatorTuning, GpTuning, MpcTuning, ObserverTuning, Tuning
 from models.vehicle import AIRFRAMES
 
 PLACES = np.random.default_rng(0).normal(size=(30, 3))
@@ -27,7 +30,14 @@ def small_model(offset=0.1):
     ones = np.ones(3)
     gp = SparseGP.from_data(PLACES, np.sin(PLACES), PLACES[:4], ones, ones, ones / 9, offset * ones)
     logs = [LogSource("first.mcap", "ab" * 32)]
-    return make_model(AIRFRAMES["cf21"].vehicle(), ["position"], gp, logs, "0123456789ab", 0.4)
+    model = make_model(AIRFRAMES["cf21"].vehicle(), ["position"], gp, logs, "0123456789ab")
+    mpc, estimator = (
+        MpcTuning((2.0, 2.0, 9.0), (5.0, 5.0, 0.2)),
+        EstimatorTuning(3e-4, 0.01, 0.6, 0.1),
+    )
+    tuning = Tuning(mpc, estimator, GpTuning(0.08, 0.97, 0.1, 0.05))
+    observers = Tuning(mpc, estimator, observer=ObserverTuning(0.6))
+    return with_id(replace(model, tuning=tuning, observer_tuning=observers))
 
 
 DATA = encode_model(small_model())
@@ -46,7 +56,7 @@ def test_a_saved_model_comes_back_exactly(tmp_path):
     model = small_model()
     save_model(model, tmp_path / "a.model")
     loaded = load_model(tmp_path / "a.model", "cf21")
-    for name in ("id", "vehicle", "inputs", "logs", "parent", "observer_gain"):
+    for name in ("id", "vehicle", "inputs", "logs", "parent", "tuning", "observer_tuning"):
         assert getattr(loaded, name) == getattr(model, name)
     np.testing.assert_array_equal(loaded.gp.predict(PLACES), model.gp.predict(PLACES))
     assert encode_model(loaded) == DATA
@@ -67,6 +77,12 @@ def test_a_file_of_each_version_loads_and_is_written_back_as_it_was(version):
     assert (model.version, encode_model(model)) == (version, path.read_bytes())
     assert (model.vehicle.preset, model.inputs) == ("cf21", ("position",))
     np.testing.assert_allclose(model.gp.predict(PLACES), small_model().gp.predict(PLACES))
+
+
+def test_a_tuning_beyond_its_bounds_is_refused():
+    data = resealed(lambda content: content["tuning"]["mpc"].update(input_weight=[0.1, 5.0, 0.2]))
+    with pytest.raises(InputError, match="input_weight"):
+        decode_model(data, "stiff.model")
 
 
 def test_another_vehicle_is_refused_by_name(tmp_path):

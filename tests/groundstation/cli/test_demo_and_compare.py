@@ -10,13 +10,14 @@ def test_the_demo_beats_its_rivals_and_spares_an_earlier_run(tmp_path):
     earlier.write_bytes(b"an earlier log")
     result = run_json("dgpmpc", "demo", "--out", tmp_path)
     errors = result["rmse_m"]
-    _, _, third = errors["missions"]
-    assert third < errors["observer"]
-    assert third < 0.7 * result["untrained_rmse_m"]
-    assert third <= 0.3 * errors["nominal"]
+    assert len(errors["missions"]) == 3
+    untrained, *trained = result["same_air_rmse_m"].values()
+    assert (untrained, len(trained)) == (result["untrained_rmse_m"], 4)
+    assert max(trained) < 0.6 * min(untrained, errors["observer"])
+    assert max(trained) <= 0.3 * errors["nominal"]
     assert "<svg" in (tmp_path / "report.html").read_text()
     assert earlier.read_bytes() == b"an earlier log"
-    assert len(list((tmp_path / "run-2").glob("*.mcap"))) == 7
+    assert len(list((tmp_path / "run-2").glob("*.mcap"))) == 11
 
 
 def test_the_demo_refuses_a_file_as_its_folder(tmp_path):

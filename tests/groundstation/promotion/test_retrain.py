@@ -11,7 +11,9 @@ from groundstation.promotion.pieces import Piece, pieces_of, tracks_of
 from groundstation.promotion.retrain import retrain_candidate
 from groundstation.promotion.sample import MAX_PIECES, NEWEST_PIECES, bounded_sample
 from groundstation.replay.variation import with_settings
+from groundstation.tuning.search import LoopVerdict, Tuner
 from models.errors import InputError
+from models.tuning import MpcTuning
 from onboard.config import Config
 
 
@@ -30,7 +32,19 @@ def test_a_first_flight_beats_the_preset_and_is_promoted(first):
     assert verdict.promote, verdict.reasons
     assert "better than the preset" in verdict.reasons[0]
     assert "flies stably" in verdict.reasons[1]
+    assert "in the logged disturbance" in verdict.reasons[2]
+    assert "mpc.input_weight 35/35/0.8 to" in verdict.reasons[2]
+    assert model.tuning is not None
     assert [log.name for log in model.logs] == ["first.mcap"]
+
+
+def test_a_tuning_that_flies_worse_in_the_logged_air_is_left_out(fan_logs, cache, monkeypatch):
+    best, slack = Tuner.best, MpcTuning((3.0, 3.0, 3.0), (400.0, 400.0, 6.0))
+    monkeypatch.setattr(Tuner, "best", lambda self: msgspec.structs.replace(best(self), mpc=slack))
+    monkeypatch.setattr(Tuner, "verdict", lambda *_: LoopVerdict(1.0, 1.0, calm=True))
+    model, verdict = retrain_candidate(fan_logs[1:2], None, Config(), cache)
+    assert (verdict.promote, model.tuning) == (True, None)
+    assert verdict.reasons[2].startswith("its tuning is left out: it gives")
 
 
 def test_nothing_new_and_corrupted_logs_promote_nothing(fan_logs, first, cache, tmp_path):

@@ -4,23 +4,8 @@ import pytest
 
 from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight
+from scripts.real_flights import HELD_OUT, TRAINING
 from tests.commands import run_json
-
-TRAINING = (
-    "B10_lissajous_fast_rep1",
-    "B2_circle_fast_rep1",
-    "B2_circle_medium_rep1",
-    "B3_figure8_fast_rep1",
-    "B9_trefoil_fast_rep15",
-    "B9_trefoil_slow_rep15",
-)
-HELD_OUT = (
-    "B2_circle_fast_rep2",
-    "B2_circle_slow_rep1",
-    "B3_figure8_medium_rep1",
-    "B9_trefoil_slow_rep16",
-    "B9_trefoil_slow_rep17",
-)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 from groundstation.flights.track_io import load_track, write_imported
 from groundstation.simulation.named import FANS_WIND
 from groundstation.simulation.wind import jet_velocity
-from groundstation.training.evaluate import evaluate_flight, with_tuned_observer
+from groundstation.training.evaluate import evaluate_flight
 from groundstation.training.train import train
 from models.errors import InputError
 from models.model_file import load_model, save_model
@@ -29,7 +29,7 @@ def model(tracks):
 
 @pytest.fixture(scope="module")
 def errors(tracks, model):
-    return evaluate_flight(tracks[2], model, with_tuned_observer(Config(), model))
+    return evaluate_flight(tracks[2], model, Config())
 
 
 def test_the_map_is_the_true_wind_on_a_path_never_flown(model):
@@ -68,16 +68,6 @@ def test_predictions_and_bands_use_no_later_pose(tracks, model):
     assert not np.allclose(after.error[62] - before.error[62], [1, 0, 0], atol=0.1)
 
 
-def test_no_other_gain_serves_the_observer_better_on_the_training_flights(tracks):
-    tuned = train(tracks[1:2]).model
-
-    def rmse(gain):
-        config = with_tuned_observer(Config(), replace(tuned, observer_gain=gain))
-        return evaluate_flight(tracks[1], tuned, config, ["observer"])["observer"].rmse
-
-    assert rmse(tuned.observer_gain) <= 1.005 * min(map(rmse, (0.1, 0.3, 0.6, 1.0)))
-
-
 def test_unusable_time_is_never_learned_from(tracks):
     track = without_telemetry(tracks[1])
     faulty = (track.t > 8) & (track.t < 10)
@@ -101,7 +91,8 @@ def test_the_commands_train_from_an_earlier_model_and_evaluate(fan_logs, model, 
     assert "1 log(s)" in trained["warnings"][0]
     loaded = load_model(new)
     assert (loaded.parent, len(loaded.gp.inducing)) == (model.id, 12)
-    assert loaded.observer_gain == trained["observer_gain"] > 0
+    assert loaded.observer_tuning.observer.gain == trained["observer_gain"]
+    assert trained["tuned_error_ratio"] < 1
 
     result = run_json("dgpmpc", "evaluate", *fan_logs[1:], "--model", new)
     assert tuple(result["velocity_rmse"]) == CONTROLLER_KINDS

@@ -192,6 +192,13 @@ def test_no_bytes_raise_an_unexplained_error(noise):
         decode_log(b"\x89MCAP0\r\n" + noise, NAME)
 
 
+def test_a_log_of_version_2_loads_with_its_follow_steps():
+    log = read_log(HERE / "version_2.mcap")
+    assert (log.header.version, log.setup.mission.name, len(log.steps)) == (2, "hop", 30)
+    assert [each.input.follow for each in log.steps[-1].in_order] == [True] * 4 + [False]
+    assert len(track_of_log(log).t) > 250
+
+
 def test_a_log_of_version_1_loads():
     log = read_log(HERE / "version_1.mcap")
     assert (log.setup.mission.name, log.setup.controller, len(log.steps)) == ("hop", "dual", 30)
