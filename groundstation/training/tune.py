@@ -21,7 +21,7 @@ from onboard.missions.trajectory import Trajectory
 
 NEWEST_FLIGHTS = 3  # whose cameras count
 # Of the default priors. Logs cannot show that the fans will be moved, so none is near zero.
-PRIOR_SHARES = (0.5, 1.0, 1.5)
+PRIOR_SHARES = (0.8, 1.2, 1.8)
 PRIOR_SAMPLES, STEPS_AHEAD = 300, 3
 
 

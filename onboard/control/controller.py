@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import deepcopy
+from copy import copy
 from typing import Literal
 
 import numpy as np
@@ -137,7 +138,7 @@ class Controller:
             estimator.heading,
             self._memory.innovation_variance,
             self._thrust_range(),
-            self._tilt_range(),
+            self._tilt_range(acts_at),
             near_floor,
         )
         result = self._mpc.solve(now, reference)
@@ -234,9 +235,19 @@ class Controller:
         most = min(most, self._limits.thrust_max * GRAVITY)
         return min(self._limits.thrust_min * GRAVITY, most), most
 
-    def _tilt_range(self) -> TiltRange:
-        most = math.sin(min(self._limits.tilt_rad, self.tilt_ceiling))
-        return TiltRange(most, self.estimator.vehicle.attitude_gain * most, self._tilt_offset)
+    def _most_tilt(self) -> float:
+        return math.sin(min(self._limits.tilt_rad, self.tilt_ceiling))
+
+    def _tilt_range(self, t: float) -> TiltRange:
+        """For a plan from `t`. The offsets are those that the last plan would meet."""
+        most, vehicle, plan = self._most_tilt(), self.estimator.vehicle, self._mpc.last_plan
+        offsets = [self._tilt_offset]
+        if plan is not None and plan.covers(t):
+            moment, offsets = copy(self._moment), []
+            for residual, velocity in plan.level_course(t):
+                tilt = moment.advance(plan.period, residual - vehicle.drag_horizontal * velocity)
+                offsets.append(vehicle.drag_tilt_gain * tilt + self.estimator.drift(velocity))
+        return TiltRange(most, vehicle.attitude_gain * most, offsets)
 
     def _along(self, plan: Plan, t: float, hold: float) -> Array:
         inputs, residual, velocity = plan.held_at(t, hold or plan.period)
@@ -256,7 +267,7 @@ class Controller:
     def _command(self, t: float, inputs: Array, heading: float) -> Command:
         """Clip an input to its limits, and undo the attitude gain and the thrust scale."""
         tilt_x, tilt_y, thrust = inputs.tolist()
-        estimator, vehicle, limit = self.estimator, self.estimator.vehicle, self._tilt_range().most
+        estimator, vehicle, limit = self.estimator, self.estimator.vehicle, self._most_tilt()
         tilt, offset = complex(tilt_x, tilt_y), self._tilt_offset + estimator.trim_tilt(t)
         tilt = (tilt / max(1.0, abs(tilt) / limit) - offset) / vehicle.attitude_gain
         tilt /= max(1.0, abs(tilt) / limit)

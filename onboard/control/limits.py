@@ -1,6 +1,7 @@
 """The limits of the configuration as rows on a stage, tightened into chance constraints."""
 
 import math
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class TiltRange(NamedTuple):
 
     most: float  # the sine of the limit
     reach: float  # the tilt that a command at the limit gives
-    offset: complex = 0j  # the tilt that no command gives
+    offsets: Sequence[complex] = (0j,)  # the tilt that no command gives: for each step, or for all
 
 
 class Limits:
@@ -78,11 +79,12 @@ class Limits:
             self._bounds[:-1, MOST_THRUST], self._bounds[:-1, LEAST_THRUST] = most, -least
             cap = MAX_THRUST_TIGHTENING * max(most - GRAVITY, 0.0)
             self._caps[1:, MOST_THRUST] = self._caps[1:, LEAST_THRUST] = cap
-        most_tilt, reach, offset = tilt_range
-        offset /= max(1.0, abs(offset) / (MOST_OFFSET * reach))
-        shifted = OCTAGON * reach + self._tilt_rows @ (offset.real, offset.imag)
-        self._bounds[:-1, TILT_ROWS] = tilts = np.minimum(shifted, OCTAGON * most_tilt)
-        self._caps[1:, TILT_ROWS] = MAX_TILT_TIGHTENING * tilts
+        most_tilt, reach, offsets = tilt_range
+        most_offset = MOST_OFFSET * reach
+        bounded = np.array([each / max(1.0, abs(each) / most_offset) for each in offsets], complex)
+        shifted = OCTAGON * reach + bounded.view(float).reshape(-1, 2) @ self._tilt_rows.T
+        self._bounds[:-1, TILT_ROWS] = np.minimum(shifted, OCTAGON * most_tilt)
+        self._caps[1:, TILT_ROWS] = MAX_TILT_TIGHTENING * self._bounds[1:, TILT_ROWS]
         margins = np.sqrt(abs(covariances.reshape(len(covariances), -1) @ self._squares))
         bounds = self._bounds - np.minimum(margins, self._caps)
         return bounds + self._floor_relief if near_floor else bounds

@@ -54,6 +54,13 @@ class Plan(NamedTuple):
             np.dot((1 - s, s), self.stages[step : step + 2, VELOCITY]),
         )
 
+    def level_course(self, t: float) -> list[tuple[complex, complex]]:
+        """The residual and the velocity, as x + iy, in each step of a horizon from `t`."""
+        first, velocities = round((t - self.t) / self.period), self.stages[:, VELOCITY]
+        rows = np.hstack([self.residual, (velocities[:-1] + velocities[1:]) / 2]).tolist()
+        rows = rows[first:] + rows[-1:] * first
+        return [(complex(x, y), complex(vx, vy)) for x, y, _, vx, vy, _ in rows]
+
     def _place(self, t: float) -> tuple[int, float]:
         """The step, and the share of it that has passed."""
         steps = max((t - self.t) / self.period, 0.0)
