@@ -11,6 +11,7 @@ from models.vehicle import GRAVITY
 from onboard.control.controller import Controller, Learning
 from onboard.flight import ground
 from onboard.flight.blind_descent import BlindDescent
+from onboard.flight.coasting import bridge_gap
 from onboard.flight.live_reference import LiveReference
 from onboard.flight.pilot import Pilot
 from onboard.flight.reckoning import DeadReckoning
@@ -83,6 +84,8 @@ class AirbornePhase:
         self._command = MOTORS_OFF
         self._radio, self._reckoning = RadioWatch(self._t), DeadReckoning(takeoff.position)
         self._blind: BlindDescent | None = None
+        self._felt: Motion | None = None  # by the dead reckoning, in a step without poses
+        self._last_pose_t = -math.inf
         self._descending_since = self._down_by = math.inf
 
     def step(self, step: StepInput, findings: Findings) -> StepOutput:
@@ -157,10 +160,10 @@ class AirbornePhase:
         telemetry = step.telemetry if self._health.info and self._health.info.has_attitude else None
         controller.observe(poses, self._learning(state), state in ON_GROUND, telemetry)
         self._budget.measure(controller.diagnostics, controller.estimator.vehicle)
+        in_gap, self._last_pose_t = screen.t == self._last_pose_t, screen.t
+        self._felt = bridge_gap(controller, self._reckoning, step.t) if in_gap else None
         x, y, z, vx, vy, vz = controller.state(step.t)[:6].tolist()
         self._motion = Motion(step.t, (x, y, z), (vx, vy, vz))
-        if self._blind and not self._monitor.poses_fresh:
-            self._motion = self._reckoning.motion(step.t) or self._blind.motion
         return times
 
     def _learning(self, state: State) -> Learning:
@@ -183,7 +186,7 @@ class AirbornePhase:
                 findings[Condition.ARMED] = ""
             elif self._t - self._started > ARMING_PATIENCE:
                 findings[Condition.NOT_ARMED] = "the firmware does not arm, or says it cannot fly"
-        elif self._screen.position[2] - self._floor > ground.LIFTED:
+        elif ground.lift_off(self._screen, self._felt, self._floor):
             findings[Condition.LIFTED_OFF] = ""
         elif self._ramp.exhausted:
             findings[Condition.NO_THRUST_MARGIN] = "no thrust margin: full thrust does not lift it"
@@ -225,7 +228,9 @@ class AirbornePhase:
 
     def _check_oscillation(self, dt: float, findings: Findings) -> None:
         x, y, z = (self._motion.velocity - self._route(np.array([self._t]))[0, 3:6]).tolist()
-        findings |= self.oscillation.check(self._t, dt, (x, y, z))
+        findings |= self.oscillation.check(
+            self._t, dt, (x, y, z), self._controller.estimator.tilts[1]
+        )
         if Condition.OSCILLATION in findings:
             self._controller.soften()
 
@@ -249,8 +254,9 @@ class AirbornePhase:
     def _enter(self, state: State, before: State) -> None:
         if before is State.RAMP and state is not State.OFF:
             screen, controller = self._screen, self._controller
-            height = screen.position[2] - self._floor
-            controller.set_thrust_scale(self._ramp.thrust_scale(screen.t, height))
+            seen = screen.t, screen.position[2] - self._floor
+            lifted = ground.lift_off(screen, self._felt, self._floor) or seen
+            controller.set_thrust_scale(self._ramp.thrust_scale(*lifted))
             self._budget.hover = GRAVITY / controller.thrust_scale
             self._route = replace(self._route, start=self._t)
             self._turning.lifted_at = self._t

@@ -14,6 +14,7 @@ BACK_OFF = 0.4  # below the present thrust, the vehicle is sure to sink
 SETTLE_TIME = 1.5  # for a hop without poses to end
 FULL_THRUST_TIME = 1.0
 LIFTED = 0.015
+FELT_CLIMB, FELT_WITHIN = 0.15, 0.6  # m/s, and s from the last pose
 FIT_STEP = 0.01
 
 STALL_DISTANCE = 0.01
@@ -79,6 +80,15 @@ class ThrustRamp:
                 lagged.append(thrust)
                 t += FIT_STEP
         return lagged
+
+
+def lift_off(screen: PoseScreen, felt: Motion | None, floor: float) -> tuple[float, float] | None:
+    """A time and a height at which the vehicle was up: by the poses, or else by dead reckoning."""
+    if screen.position[2] - floor > LIFTED:
+        return screen.t, screen.position[2] - floor
+    if felt and felt.t - screen.t < FELT_WITHIN and felt.velocity[2] > FELT_CLIMB:
+        return (felt.t, felt.position[2] - floor) if felt.position[2] - floor > LIFTED else None
+    return None
 
 
 def meets_floor(motion: Motion, screen: PoseScreen, floor: float) -> bool:

@@ -1,14 +1,25 @@
 """Notices that the vehicle swings about its reference, again and again."""
 
 import math
+from typing import NamedTuple
 
 from models.arrays import Vector3
 from onboard.records import Event
 from onboard.supervisor.conditions import CURES, Condition, Findings
 
-LEAST_SPEED = 0.1  # of the velocity error, in each swing: 1.6 cm at 1 Hz
-LONGEST_SWING = 0.9  # half a period; slower errors come of the path and the wind
-SWINGS = 6
+
+class Ringing(NamedTuple):
+    """So many swings in a row, each this large, and each within half a period of this length."""
+
+    swings: int
+    least: float
+    longest: float
+
+
+# Of the velocity error: 1.6 cm at 1 Hz. Slower errors come of the path and the wind.
+SWAYING = Ringing(6, 0.1, 0.9)
+# Of the tilt. Slow motors in a strong wind can tumble within seconds, so this is judged sooner.
+ROCKING = Ringing(4, 0.15, 0.45)
 DYING_AWAY = 0.5  # a swing under this share of the largest does not count
 SLOW_LAG = 0.5  # errors that last longer are taken off first
 SOFTENINGS = 2  # then it lands
@@ -18,17 +29,18 @@ SETTLE_TIME = 1.5  # after a softening
 class _Swings:
     """Counts how often in a row one axis's error has gone from one side to the other."""
 
-    def __init__(self) -> None:
+    def __init__(self, ringing: Ringing) -> None:
+        self.ringing = ringing
         self._slow = self._side = 0.0
         self.count, self.first, self.last, self.peak = 0, 0.0, -math.inf, 0.0
 
     def add(self, t: float, dt: float, error: float) -> None:
         self._slow += (error - self._slow) * dt / (dt + SLOW_LAG)
         error -= self._slow
-        if t - self.last > LONGEST_SWING:
+        if t - self.last > self.ringing.longest:
             self.count, self.peak = 0, 0.0
         self.peak = max(self.peak, abs(error))
-        if abs(error) > max(LEAST_SPEED, DYING_AWAY * self.peak) and error * self._side <= 0:
+        if abs(error) > max(self.ringing.least, DYING_AWAY * self.peak) and error * self._side <= 0:
             self.first = self.first if self.count else t
             self.count, self._side, self.last = self.count + 1, error, t
 
@@ -39,17 +51,20 @@ class OscillationWatch:
         self.report: Event | None = None  # for the end of a flight that rang
         self._start(-math.inf)
 
-    def check(self, t: float, dt: float, velocity_error: Vector3) -> Findings:
+    def check(self, t: float, dt: float, velocity_error: Vector3, tilt: complex = 0j) -> Findings:
         """`OSCILLATION` asks for a softer controller."""
         if t < self._not_before:
             return {}
-        for name, axis, error in zip("xyz", self._axes, velocity_error, strict=True):
+        errors = (*velocity_error, tilt.real, tilt.imag)
+        for name, axis, error in zip("xyzxy", self._axes, errors, strict=True):
             axis.add(t, dt, error)
-            if axis.count >= SWINGS:
+            if axis.count >= axis.ringing.swings:
                 hertz = (axis.count - 1) / (2 * (axis.last - axis.first))
-                size = 100 * axis.peak / (math.tau * hertz)
+                size = f"{100 * axis.peak / (math.tau * hertz):.0f} cm"
+                if axis.ringing is ROCKING:
+                    size = f"{math.degrees(axis.peak):.0f}° of tilt"
                 self._start(t + SETTLE_TIME)
-                return self._verdict(t, f"along {name} at {hertz:.1f} Hz, by {size:.0f} cm")
+                return self._verdict(t, f"along {name} at {hertz:.1f} Hz, by {size}")
         return {}
 
     def _verdict(self, t: float, swing: str) -> Findings:
@@ -64,4 +79,5 @@ class OscillationWatch:
         return {Condition.OSCILLATION: f"it oscillates {swing}, so the controller is softened"}
 
     def _start(self, not_before: float) -> None:
-        self._axes, self._not_before = (_Swings(), _Swings(), _Swings()), not_before
+        self._axes = [_Swings(ringing) for ringing in (*[SWAYING] * 3, *[ROCKING] * 2)]
+        self._not_before = not_before
