@@ -209,6 +209,7 @@ class AirbornePhase:
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
         if monitor.poses_steady and self._radio.is_clear:
             self._check_oscillation(dt, findings)
+            self._check_starvation(dt, findings)
         if state in LANDINGS:
             self._check_landing(findings)
         elif state is State.CLIMB:
@@ -233,6 +234,11 @@ class AirbornePhase:
         )
         if Condition.OSCILLATION in findings:
             self._controller.soften()
+
+    def _check_starvation(self, dt: float, findings: Findings) -> None:
+        wanted = self._route(np.array([self._t]))[0, 5]
+        if self._monitor.is_starved(dt, self._command.thrust, self._motion.velocity[2], wanted):
+            findings[Condition.THRUST_SATURATED] = "it sinks ever faster at full thrust"
 
     def _check_climb(self, elapsed: float, findings: Findings) -> None:
         thrust_to_weight = MAX_THRUST / self._budget.hover

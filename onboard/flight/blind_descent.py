@@ -5,11 +5,14 @@ Horizontal vectors are complex numbers x + iy.
 
 import math
 
+from firmware_bridge.inertial import INERTIAL_PERIOD
 from firmware_bridge.messages import MOTORS_OFF, Command
+from firmware_bridge.silence import TELEMETRY_TIMEOUT
 from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from models.attitude import roll_pitch_of, tilt_of
 from models.vehicle import GRAVITY
+from onboard.control.command_history import CommandHistory
 from onboard.control.integrator import Integrator, ModelState, Push
 from onboard.flight.reckoning import LONGEST_SPAN, DeadReckoning, Fix, motion_of
 from onboard.flight.refuge import LONGEST_WAIT, Room
@@ -21,6 +24,11 @@ SINK_BELOW_FLOOR, DEEPEST = 0.8, 2.0  # m/s², and m
 FASTEST_BELIEVED = 1.0  # of a sink that nothing confirms: braking more might start a climb
 WALL_MARGIN, OBSTACLE_GAP = 0.7, 0.5
 STEERS_ABOVE, STEERS_FULLY = 0.15, 0.6  # lower down, it only brakes
+
+# A dropout of the radio holds any command, so none may start a fall. In m/s².
+MOST_DOWNWARD = 1.6
+LEVEL_OUT_AFTER = 0.5  # without commands, says the firmware
+THRUST_IN_DROPOUT = (0.92, 1.05)  # of the command that hovered
 
 LEVEL_GAIN, UP_GAIN = 4.0, 3.5  # 1/s, on the velocity
 LEVEL_LAG, UP_LAG = 0.12, 0.12  # of the estimate of what the model lacks
@@ -56,6 +64,7 @@ class BlindDescent:
         self._hover = self._thrust_for(GRAVITY - residual[2])
         self._fix: Fix | None = None
         self._carried_for = 0.0
+        self._held: tuple[complex, float] | None = None  # by the firmware, in a dropout
         model.advance(state, now, self._push)
         self._sent_at, self._thrust = now, state.thrust
         state.vz = max(state.vz, -FASTEST_BELIEVED)
@@ -65,12 +74,15 @@ class BlindDescent:
         """`MOTORS_OFF` once the vehicle is down."""
         model, vehicle = self._model, self._model.vehicle
         self._correct(now)
+        in_dropout = self._sit_out_dropout(now)
         state = self._state.copy()
         model.advance(state, now, self._push)
         self.motion = motion_of(state)
         model.advance(state, now + vehicle.delay, self._push)
         if self._carried_for >= FLOOR_TIME or not state.z > self._room.lowest_floor - DEEPEST:
             return MOTORS_OFF
+        if in_dropout:
+            return in_dropout
         hold, self._sent_at = min(max(now - self._sent_at, 0.02), 0.1), now
         tilt, thrust = self._inputs(state, *self._wanted(state), hold)
         if not math.isfinite(abs(tilt) + thrust):
@@ -79,6 +91,24 @@ class BlindDescent:
         model.commands.add(state.t, complex(*tilt_of(roll, pitch, self._heading)), thrust)
         self._thrust = thrust
         return Command(roll, pitch, 0.0, thrust)
+
+    def _sit_out_dropout(self, now: float) -> Command | None:
+        """In a silence the firmware most likely holds a command. Sending that makes it certain."""
+        fix, model, delay = self._reckoning.fix, self._model, self._model.vehicle.delay
+        if fix is None or self.feels or now - fix.t > TELEMETRY_TIMEOUT:
+            self._held = None
+            return None
+        if self._held is None:
+            last_delivered = max(fix.t + delay + INERTIAL_PERIOD, self._state.t)
+            self._held = model.commands.mean(last_delivered, last_delivered + 1e-3)
+            model.commands = CommandHistory()
+            model.commands.add(-math.inf, *self._held)
+        tilt, thrust = self._held
+        tilt *= now - fix.t < LEVEL_OUT_AFTER
+        model.commands.add(now + delay, tilt, thrust)
+        least, most = (share * self._hover for share in THRUST_IN_DROPOUT)
+        roll, pitch = roll_pitch_of(tilt.real, tilt.imag, self._heading)
+        return Command(roll, pitch, 0.0, min(max(thrust, least), most, MAX_THRUST))
 
     def _wanted(self, state: ModelState) -> tuple[complex, float]:
         course = self._room.course(motion_of(state).position, WALL_MARGIN, OBSTACLE_GAP)
@@ -105,7 +135,7 @@ class BlindDescent:
         tilt /= vehicle.attitude_gain
         unloaded = state.z < self._room.floor and self._thrust < UNLOADED * self._hover
         tilt /= max(1.0, abs(tilt) / (TILT_ON_FLOOR if unloaded else MAX_TILT))
-        lift = GRAVITY + UP_GAIN * (vz - rising) - drag_z - push.z
+        lift = GRAVITY + max(UP_GAIN * (vz - rising), -MOST_DOWNWARD) - drag_z - push.z
         least, most = (share * self._hover for share in THRUST_RANGE)
         return tilt, min(max(self._thrust_for(lift / upright), least), most, MAX_THRUST)
 

@@ -87,6 +87,7 @@ class _Channel:
         self.covariance[VELOCITY, VELOCITY] += velocity_std**2
 
     def assume(self, position: complex, velocity: complex) -> None:
+        self.mean[BIAS] += self.mean[DRIFT_GAIN] * (velocity - self.mean[VELOCITY])
         self.mean[:BIAS] = position, velocity
         self.covariance[:BIAS] = self.covariance[:, :BIAS] = 0.0
         self.doubt(SOUND_SPEED_STD / 2, SOUND_SPEED_STD / 2)

@@ -30,7 +30,7 @@ LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission star
 PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
 WALL_MARGIN = 0.2  # of a landing and a run-up
 # Down at one speed to a height over the floor, then at another. In m/s, m/s² and m.
-SINK, SINK_ACCELERATION = 0.6, 2.0
+SINK, SINK_ACCELERATION = 0.6, 1.2
 FINAL_SINK, FINAL_ACCELERATION, FINAL_HEIGHT = 0.3, 1.0, 0.35
 DEPTH = 1.0  # no descent ends at the floor, whose height is never sure
 

@@ -2,6 +2,7 @@
 
 import math
 
+from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from onboard.config import Config
 from onboard.supervisor.conditions import Condition, Findings
@@ -11,6 +12,7 @@ ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
 IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
+STARVED_SINK, STARVED_TIME = 0.15, 0.15  # m/s beyond the reference's, and s
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
 
@@ -37,6 +39,7 @@ class Monitor:
         self._late = Persistence(DELAY_TIME)
         self._off_track = Persistence(TRACKING_TIME)
         self._saturated = Persistence(SATURATION_TIME)
+        self._starved, self._climb_rate = Persistence(STARVED_TIME), 0.0
         self._control_fault = Persistence(CONTROL_FAULT_TIME)
         self.silence = 0.0  # the age of the last accepted pose, less the constant latency
         self.poses_fresh = self.poses_steady = True
@@ -72,6 +75,12 @@ class Monitor:
         low, high = self._config.arena.min, self._config.arena.max
         if max(low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]) > ARENA_MARGIN:
             findings[Condition.LEFT_ARENA] = f"it left the arena at ({x:.2f}, {y:.2f}, {z:.2f})"
+
+    def is_starved(self, dt: float, thrust: float, climb_rate: float, wanted: float) -> bool:
+        """It sinks ever faster at full thrust, as when the mixer spends that on a jet's moment."""
+        losing = climb_rate < min(self._climb_rate, min(wanted, 0.0) - STARVED_SINK)
+        self._climb_rate = climb_rate
+        return self._starved.exceeded(losing and thrust > 0.97 * MAX_THRUST, dt)
 
     def check_control(self, dt: float, saturated: bool, fallback: bool, findings: Findings) -> None:
         """`saturated` and `fallback` describe the last command."""
