@@ -25,7 +25,7 @@ from rich.progress import track
 from firmware_bridge.messages import Command
 from firmware_bridge.units import MAX_THRUST
 from groundstation.simulation import scenario as sim
-from groundstation.simulation.flight import simulate
+from groundstation.simulation.flight import SimResult, simulate
 from models.vehicle import CRAZYFLIES
 from onboard.cli.dispatch import stderr
 from onboard.config import Config
@@ -47,7 +47,7 @@ RADIO_KINDS: tuple[sim.FaultKind, ...] = (
     "command_loss",
     "telemetry_loss",
 )
-LONGEST_DROPOUT = 0.7
+LONGEST_DROPOUT = 0.7  # nobody steers meanwhile, and at 1 s the firmware ends its telemetry
 # The shares of flights that have these as well.
 STALLED_SHARE, DROPOUT_SHARE, SLOPE_SHARE = 0.25, 0.25, 0.5
 HARDEST = 5
@@ -156,12 +156,17 @@ def in_range(command: Command) -> bool:
     return angles and abs(command.yaw_rate) <= math.pi and 0.0 <= command.thrust <= MAX_THRUST
 
 
+def was_blind(result: SimResult) -> bool:
+    """Whether the controller descended without poses, or the guard took over and did."""
+    return result.guard_flew_blind or any(output.phase == "descent" for output in result.outputs)
+
+
 def fly(seed: int) -> MissionVerdict:
     result = simulate(*random_flight(seed), seed)
     return MissionVerdict(
         seed,
         result.outcome + (f" ({result.cause.name})" if result.cause else ""),
-        any(output.phase == "descent" for output in result.outputs),
+        was_blind(result),
         result.touchdown_speed if result.world.grounded else math.inf,
         result.world.arena_excursion,
         all(in_range(step.output.command) for step in result.every_step),

@@ -40,6 +40,7 @@ class SimResult:
     outcome: Outcome = "aborted"
     cause: Event | None = None  # what refused the flight or cut it short
     firmware_locked: bool = False
+    guard_flew_blind: bool = False
     log_loss: str | None = None
     steps: list[Step] = field(default_factory=list)
 
@@ -142,6 +143,7 @@ def simulate(
     while not world.grounded and world.time < ended + LONGEST_FALL:
         link.advance(world.time + period)
     result.firmware_locked = link.firmware.state == "locked"
+    result.guard_flew_blind = link.guard.flew_blind
     return result
 
 

@@ -209,6 +209,7 @@ class AirbornePhase:
         monitor.check_path(dt, self._motion.position, route.position(t), findings)
         if monitor.poses_steady and self._radio.is_clear:
             self._check_oscillation(dt, findings)
+        if self._radio.is_clear:
             self._check_starvation(dt, findings)
         if state in LANDINGS:
             self._check_landing(findings)

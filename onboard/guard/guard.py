@@ -16,6 +16,7 @@ from onboard.supervisor.pose_screen import TUMBLE, uprightness
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
 LATE_PERIODS, LEAST_LATE = 1.5, 0.1  # it waits no longer if it could not then stop in time
 REACTION_TIME = 0.25  # for which a command goes on acting after the next is sent
+NEARLY_DOWN = 0.1  # this low, a thrust that drops the vehicle is meant to
 PERIOD = 0.025  # of the guard's own commands
 ABSURD_ANGLE, ABSURD_YAW_RATE = math.radians(45), math.tau
 RESTING_POSES_WITHIN = 1.0
@@ -30,6 +31,7 @@ class Guard:
     def __init__(self, settings: GuardSettings) -> None:
         self.takeover: Takeover | None = None
         self.over = False  # the motors are off for good
+        self.flew_blind = False
         self._settings = settings
         self._rest = RestingPoses(settings.latency)
         self._tracker: Tracker | None = None  # from the first order to arm or to fly
@@ -78,6 +80,7 @@ class Guard:
         if not (self.takeover and self._landing):
             return None
         command = self._landing.command(now)
+        self.flew_blind |= self._landing.is_blind
         fallen = telemetry and (telemetry.tumbled or telemetry.crashed or telemetry.locked)
         if fallen or uprightness(tracker.screen.quaternion) < math.cos(TUMBLE):
             command = MOTORS_OFF
@@ -112,7 +115,8 @@ class Guard:
         if waited >= STALE_AFTER:
             return True
         late = waited >= max(LATE_PERIODS * settings.control_period, LEAST_LATE)
-        if not late or now - tracker.screen.t > COAST_AFTER:
+        landing = tracker.screen.position[2] < tracker.floor + NEARLY_DOWN
+        if not late or landing or now - tracker.screen.t > COAST_AFTER:
             return False
         held = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER + REACTION_TIME))
         return not could_stop_inside(held, tracker.room)

@@ -80,6 +80,10 @@ class Landing:
         height = min(vertical.position, settings.arena_max[2]) - tracker.room.lowest_floor
         self._down_by = now + max(height, 0.0) / FINAL_SINK + PATIENCE
 
+    @property
+    def is_blind(self) -> bool:
+        return self._blind is not None
+
     def motion(self, now: float) -> Motion:
         return self._blind.motion if self._blind else motion_of(now, self._tracker.predict(now))
 
@@ -90,7 +94,7 @@ class Landing:
         missing = silence > LATE_POSES
         if now > self._down_by or (missing and was_seen_down(screen, tracker.room, self._started)):
             return MOTORS_OFF
-        if silence > settings.pose_timeout:
+        if silence > settings.pose_timeout or (missing and tracker.reckoning.motion(now)):
             self._blind = self._blind or tracker.blind_descent(now)
         elif self._blind and not missing:
             steady = screen.t - screen.unbroken_since >= SETTLE_TIME

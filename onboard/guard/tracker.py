@@ -82,7 +82,7 @@ class Tracker:
         obstacles = Obstacles(settings.prisms, settings.vehicle_radius)
         self.room = Room(settings.arena_min, settings.arena_max, obstacles, self.floor)
         self.nose = 0.0  # how far left of the rigid body's x axis the controller has found it
-        self._reckoning = DeadReckoning(takeoff.position)
+        self.reckoning = DeadReckoning(takeoff.position)
         self._vehicle, self._command = vehicle, MOTORS_OFF
         self.delay = max(vehicle.delay, LEAST_DELAY)
         self._calm_time, self._calm_d = 0.0, GRAVITY
@@ -113,14 +113,14 @@ class Tracker:
     def observe(self, now: float, frames: Sequence[PoseFrame], telemetry: Telemetry | None) -> None:
         screen, estimate = self.screen, motion_of(self._t, self._axes)
         if now - screen.t > COAST_AFTER:
-            estimate = self._reckoning.motion(now) or estimate
+            estimate = self.reckoning.motion(now) or estimate
         for pose in screen.sift(frames, estimate)[0]:
             if pose.t > self._t:
                 self._advance(self._axes, pose.t)
                 self._t = pose.t
                 self._correct(pose)
         if telemetry:
-            self._reckoning.hear(telemetry, self.heading, screen.t, screen.position)
+            self.reckoning.hear(telemetry, self.heading, screen.t, screen.position)
         if now - self._t > COAST_AFTER:
             self._axes[2].wind = self._calm_d
             for axis in self._axes:
@@ -142,7 +142,7 @@ class Tracker:
             moment=DragMoment(wind - x.drag * velocity),
         )
         residual = x.wind, y.wind, self._calm_d
-        return BlindDescent(now, model, state, residual, self.heading, self._reckoning, self.room)
+        return BlindDescent(now, model, state, residual, self.heading, self.reckoning, self.room)
 
     def predict(self, t: float) -> list[Axis]:
         axes = [copy.copy(axis) for axis in self._axes]

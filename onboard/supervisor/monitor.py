@@ -12,7 +12,7 @@ ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
 IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count
 SATURATION_TIME = 2.0
-STARVED_SINK, STARVED_TIME = 0.15, 0.15  # m/s beyond the reference's, and s
+STARVED_SINK, STARVED_TIME = 0.15, 0.25  # m/s beyond the reference's; s, for thrust to act
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
 
@@ -80,7 +80,7 @@ class Monitor:
         """It sinks ever faster at full thrust, as when the mixer spends that on a jet's moment."""
         losing = climb_rate < min(self._climb_rate, min(wanted, 0.0) - STARVED_SINK)
         self._climb_rate = climb_rate
-        return self._starved.exceeded(losing and thrust > 0.97 * MAX_THRUST, dt)
+        return self._starved.exceeded(thrust > 0.97 * MAX_THRUST, dt) and losing
 
     def check_control(self, dt: float, saturated: bool, fallback: bool, findings: Findings) -> None:
         """`saturated` and `fallback` describe the last command."""

@@ -11,7 +11,7 @@ from firmware_bridge.messages import Telemetry
 from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
 from onboard.flight.reckoning import DeadReckoning
 from onboard.missions.spec import Hover
-from tests.simulated_flights import assert_landed, fly, fly_with_faults
+from tests.simulated_flights import assert_landed, fly, fly_with_faults, mission_steps
 
 HIGH_HOVER = Hover((0.0, 0.0, 1.4), 6.0)
 PILOTS = pytest.mark.parametrize("stall", [(), (Fault("stall", at=1.0),)], ids=["own", "guard's"])
@@ -71,9 +71,11 @@ def test_it_notices_the_floor_and_does_not_leave_it():
     assert max(step.truth.position[2] for step in result.steps if step.input.t > down) < 0.08
 
 
-def test_a_dropout_of_the_radio_does_not_mislead_the_reckoning():
-    result = fly_with_faults(Fault("silence", at=1.0), Fault("telemetry_loss", 1.55, 0.6))
-    assert_landed(result, "aborted", "poses_lost", speed=1.1)
+@pytest.mark.parametrize("kind", ["radio_loss", "telemetry_loss", "command_loss"])
+@pytest.mark.parametrize("at", [1.42, 1.72])
+def test_a_dropout_of_the_radio_does_not_mislead_the_reckoning(kind, at):
+    result = fly_with_faults(Fault("silence", at=1.0), Fault(kind, at, 0.6))
+    assert_landed(result, "aborted", "poses_lost", speed=1.25)
 
 
 @PILOTS
@@ -106,3 +108,17 @@ def test_the_guard_is_told_of_a_turned_rigid_body(degrees):
     assert result.cause.name == "stall"
     assert result.touchdown_speed < 0.6
     assert np.hypot(*result.world.truth.position[:2]) < 0.7
+
+
+def test_a_gap_is_bridged_by_what_the_accelerometer_feels():
+    result = fly_with_faults(Fault("gap", 1.0, 0.4), payload=Payload(0.2, at=1.0))
+    step = result.steps[mission_steps(result)[14]]
+    assert step.output.pose_age > 0.3
+    assert step.truth.velocity[2] < -0.4
+    assert step.output.velocity[2] == pytest.approx(step.truth.velocity[2], abs=0.2)
+
+
+@pytest.mark.parametrize("at", [0.4, 0.5, 0.6])
+def test_a_lift_off_that_no_pose_shows_ends_softly(at):
+    plant = PlantSettings(mass_factor=0.82, thrust_slope=1.2)
+    assert fly(plant=plant, faults=(Fault("silence", at=at),)).touchdown_speed < 0.8

@@ -15,9 +15,11 @@ from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import decode_pose
 from groundstation.simulation.scenario import (
     Fault,
+    Jet,
     MocapSettings,
     Payload,
     PlantSettings,
+    Start,
     WindSettings,
 )
 from onboard.config import Config
@@ -225,6 +227,15 @@ def test_long_thrust_saturation_ends_in_a_landing():
         wind=WindSettings(),  # whose moment would use up the margin at take-off already
     )
     assert_landed(result, "aborted", "thrust_saturated", speed=1.0)
+
+
+def test_a_heavy_vehicle_that_a_jet_starves_of_thrust_lands_before_it_sinks_fast():
+    wind = WindSettings(jets=(Jet((-1.5, 0.0, 1.0), (1.0, 0.0, 0.0), 5.0, radius=0.3),))
+    across = Waypoints(((0.0, -1.2, 1.0), (0.0, 0.0, 1.0), (-0.6, 0.0, 1.0)))
+    plant = PlantSettings(mass_factor=1.18, drag_lever=0.09)
+    result = fly(across, wind=wind, plant=plant, start=Start((0.0, -1.2, 0.0)))
+    assert_landed(result, "aborted", "thrust_saturated")
+    assert "sinks" in result.cause.cause
 
 
 def test_high_thrust_comes_in_short_bursts_only():

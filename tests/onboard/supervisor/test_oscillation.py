@@ -64,3 +64,16 @@ class Shaker:
 
     def seen(self, clock, state):
         return state
+
+
+@pytest.mark.parametrize(
+    ("hertz", "size", "found"), [(1.7, 0.3, True), (1.7, 0.1, False), (0.6, 0.4, False)]
+)
+def test_quick_large_swings_of_the_tilt_are_judged_sooner(hertz, size, found):
+    watch = OscillationWatch()
+    times = np.arange(16 if found else 100) / 10
+    causes = [
+        watch.check(t, 0.1, (0.0, 0.0, 0.0), 1j * size * np.sin(2 * np.pi * hertz * t))
+        for t in times
+    ]
+    assert any("of tilt" in cause for each in causes for cause in each.values()) == found
