@@ -86,6 +86,15 @@ def a_lost_radio_ends_the_program(folder):
         assert (summary["firmware"], summary["arena_excursion_m"]) == ("locked", 0)
 
 
+def a_dropout_is_named_and_lost_poses_end_in_a_descent_by_feel(folder):
+    dropout = '[[faults]]\nkind = "radio_loss"\nat = 4.0\nduration = 0.7\n'
+    with Lab(folder) as lab:
+        rig = lab.start_rig(scenario=f'{dropout}[[faults]]\nkind = "silence"\nat = 7.0')
+        result = lab.start_flight(lab.hover(LONG)).result(status=1)
+        assert {"radio_dropout", "poses_lost"} <= event_names(result)
+        assert_down(rig)  # on its model alone it would be too fast for that
+
+
 def a_vanished_peer_ends_the_program(folder):
     with Lab(folder) as lab:
         rig = lab.start_rig()
@@ -182,6 +191,7 @@ CASES = [
     flight_with_log_on("full"),
     flight_with_log_on("slow"),
     a_lost_radio_ends_the_program,
+    a_dropout_is_named_and_lost_poses_end_in_a_descent_by_feel,
     a_vanished_peer_ends_the_program,
     *map(landing_on, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)),
     a_second_sigint_stops_the_motors,
