@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from copy import deepcopy
-from copy import copy
+from copy import copy, deepcopy
 from typing import Literal
 
 import numpy as np
