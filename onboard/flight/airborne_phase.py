@@ -197,9 +197,9 @@ class AirbornePhase:
         monitor.check_silence(self._config.safety.pose_timeout_s, self._screen, findings)
         if t >= self._down_by:
             findings[Condition.NO_TOUCHDOWN] = "the descent has met no floor in the time it had"
-        # After the climb, a vehicle that is on the floor has come down, whether it meant to or not.
+        # Well after lift-off, a vehicle that is on the floor has come down, meant or not.
         room = self._router.room
-        since = min(self._descending_since, self._turning.lifted_at + CLIMB_TIME)
+        since = min(self._descending_since, self._turning.lifted_at + ground.SINKING_AFTER)
         if not monitor.poses_fresh and ground.was_seen_down(self._screen, room, since):
             findings[Condition.TOUCHED_DOWN] = ""
         if self._blind:
