@@ -120,7 +120,7 @@ class EstimatorConfig(Section, frozen=True):
     acceleration_noise: NonNegative = 0.02  # m/s^1.5
     jerk_noise: Positive = 1.2  # m/s^2.5
     # The measured tilt counts between these two time scales. Equal values leave it out.
-    tilt_smoothing: NonNegative = 0.008
+    tilt_smoothing: NonNegative = 0.025
     tilt_handover: NonNegative = 0.15
 
 

@@ -38,7 +38,12 @@ def kept_keys(config: Config) -> tuple[str, ...]:
 
 
 def keeping(config: Config, written: Mapping[str, Any]) -> Config:
-    """`config`, which holds the tables `written`, with a note that their keys were set."""
+    """`config`, which holds the tables `written`, with a note that their keys were set.
+
+    Tables that bring their own note, as a dump of every key does, are taken at their word.
+    """
+    if "keep" in written.get("tuning", {}):
+        return config
     keys = {*config.tuning.keep, *(key for key, _ in _items(written))}
     return replace(config, tuning=TuningConfig(tuple(key for key in TUNED_KEYS if key in keys)))
 

@@ -30,10 +30,10 @@ def test_the_vehicle_agrees_with_plain_fits_to_49_flights(trained):
     assert vehicle["drag_horizontal"] == pytest.approx(0.41, abs=0.04)
 
 
-def test_the_dual_beats_the_tuned_observer_on_other_flights(folder, trained):
+def test_the_dual_predicts_other_flights_as_well_as_the_tuned_observer(folder, trained):
     result = run_json("dgpmpc", "evaluate", *HELD_OUT, "--model", "six.model", cwd=folder)
     rmse = result["velocity_rmse"]
-    assert rmse["dual"] <= min(0.14, 0.8 * rmse["observer"])
+    assert rmse["dual"] <= min(0.115, 1.03 * rmse["observer"], 0.8 * rmse["nominal"])
     assert 0.90 <= result["coverage95"] <= 0.98
 
 

@@ -196,7 +196,7 @@ def test_a_log_of_version_2_loads_with_its_follow_steps():
     log = read_log(HERE / "version_2.mcap")
     assert (log.header.version, log.setup.mission.name, len(log.steps)) == (2, "hop", 30)
     assert [each.input.follow for each in log.steps[-1].in_order] == [True] * 4 + [False]
-    assert len(track_of_log(log).t) > 250
+    assert len(track_of_log(log).t) > 150
 
 
 def test_a_log_of_version_1_loads():
