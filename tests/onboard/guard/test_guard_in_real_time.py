@@ -63,7 +63,10 @@ def assert_landed_once(lab, rig, *processes):
 
 
 def assert_motors_stop_in_the_air(rig):
-    assert rig.wait_until(lambda state: state["thrust"] == 0)["position"][2] > 0.3
+    """By the rig's record, since a busy machine may look only after the fall."""
+    rig.wait_until(lambda state: state["thrust"] == 0)
+    stopped = next(now for was, now in pairwise(rig.truth()) if was["thrust"] > now["thrust"] == 0)
+    assert stopped["position"][2] > 0.3
 
 
 def kill_9_of_the_process_group(folder):
