@@ -8,7 +8,9 @@ from onboard.control.regression import Regression, within
 
 PRIOR_STD = (0.1, 0.04, 1.0)  # of the gain, the latency and the drag's tilt
 LIFE, BIAS_WALK, NOISE_STD = 300.0, 0.01, 0.012
-GAIN_RANGE, DRAG_TILT_RANGE = (0.7, 1.25), (0.0, 4.0)  # the gain's is around the first
+GAIN_RANGE = (0.7, 1.25)  # around the first
+# Cancelling more, on a vehicle that was not identified, can excite an attitude loop that rings.
+DRAG_TILT_RANGE = (0.0, 2.2)
 MOST_DELAY, LEAST_LAG = 0.2, 0.04
 
 
