@@ -15,7 +15,17 @@ from onboard.missions.spec import FigureEight
 
 # What the first reported seed gives. A change that costs more than the margin needs a reason.
 MARGIN = 1.1
-FIGURES = {}
+FIGURES = {
+    "paper": {"mse_x_m2": 4.66e-05, "mse_y_m2": 9.31e-05, "mse_z_m2": 0.025},
+    "fans": {"rmse_m": 0.013, "first mission": 0.01, "of the observer's": 0.256},
+    "memory": {"rmse_m": 0.0102, "lap_before_m": 0.01, "lap_after_m": 0.0235},
+    "moved": {"rmse_m": 0.0233, "of the observer's": 0.641},
+    "payload": {"rmse_m": 0.00588, "recovery_s": 0.6, "of the observer's": 0.982},
+    "calm": {"rmse_m": 0.00231, "first mission": 0.00267, "of the observer's": 0.746},
+    "jet": {"rmse_m": 0.00472, "first mission": 0.0164, "of the observer's": 0.263},
+    "newpath": {"rmse_m": 0.00844, "of the observer's": 0.229},
+    "rotorpy": {"rmse_m": 0.00257, "first mission": 0.0132, "of the observer's": 0.358},
+}
 ONE_LAP = FigureEight(period_s=6.0, laps=1)
 
 
@@ -43,7 +53,6 @@ def test_the_dual_flies_as_well_as_it_did(results, name):
     found["first mission"] = median(scores["mission-1"])
     if "observer" in scores:
         found["of the observer's"] = found["rmse_m"] / median(scores["observer"])
-    print(name, {k: float(f"{v:.3g}") for k, v in found.items()})
     worse = {
         key: found[key] for key, was in FIGURES[name].items() if not found[key] <= MARGIN * was
     }
