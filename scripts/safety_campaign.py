@@ -177,8 +177,8 @@ def main(
     chosen: Annotated[
         list[int] | None, typer.Argument(metavar="[SEED]...", help="Fly only these.")
     ] = None,
-    first_seed: int = 1000,
-    count: Annotated[int, typer.Option(min=1)] = 1000,
+    first_seed: int = 10000,
+    count: Annotated[int, typer.Option(min=1)] = 3000,
     jobs: Annotated[int, typer.Option(help="Processes; -1 for one a core.")] = -1,
 ) -> None:
     seeds = chosen or range(first_seed, first_seed + count)

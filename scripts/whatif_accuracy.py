@@ -1,6 +1,6 @@
 """How well `dgpmpc whatif` foretells the simulator: the table in docs/replay.md.
 
-Example: python scripts/whatif_accuracy.py fans calm --seeds 3
+Example: python -m scripts.whatif_accuracy fans calm --seeds 3
 """
 
 import argparse
