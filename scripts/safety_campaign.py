@@ -1,6 +1,6 @@
 """Fly seeded random missions with random wind, mass, delay and faults, and count the unsafe ones.
 
-    python scripts/safety_campaign.py --first-seed 1000 --count 1000 --jobs 2
+    python -m scripts.safety_campaign --first-seed 10000 --count 3000 --jobs 2
     python scripts/safety_campaign.py 1048 1203
 
 A flight is unsafe if, by the plant's true state, it meets the floor at over 1.5 m/s or passes a

@@ -1,6 +1,6 @@
 """Measure how often a limit is passed when the reference is pressed against it in gusts.
 
-    python scripts/safety_chance.py --first-seed 1000 --runs 200 --jobs 2
+    python scripts/safety_chance.py --first-seed 2000 --runs 200 --jobs 2
 
 The vehicle is told to hover 10 cm beyond the limit x ≤ 0.5 m, a row of `limits.state`. The share
 of steps beyond it, by the plant's true state, must be at most 1 − γ; γ = 0.5 is no tightening.
@@ -61,7 +61,7 @@ def figures(runs: list[Array]) -> Figures:
 
 
 def main(
-    first_seed: int = 1000,
+    first_seed: int = 2000,
     runs: Annotated[int, typer.Option(min=1, help="For each γ.")] = 200,
     jobs: Annotated[int, typer.Option(help="Processes; -1 for one a core.")] = -1,
 ) -> None:
