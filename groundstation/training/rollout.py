@@ -70,7 +70,13 @@ def _roll_out(
 
     edges = t[:, None] - vehicle.delay + SUBSTEP * np.arange(STEPS * SUBSTEPS + 1)
     forward, left, thrust = np.moveaxis(mean_commands(track, edges), -1, 0)
-    heading = np.interp(edges[:, 1:] + vehicle.delay - SUBSTEP / 2, track.t, track.heading)
+    # Later poses are not known yet, so the vehicle is taken to keep turning as it does.
+    before, heading = (
+        np.interp(t - ago, track.t, track.heading)[:, None] for ago in (LOOKAHEAD, 0)
+    )
+    heading = (
+        heading + (heading - before) * (np.arange(STEPS * SUBSTEPS) + 0.5) * SUBSTEP / LOOKAHEAD
+    )
     tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading) + trim[:, None]
     thrust = vehicle.thrust_of(vehicle.thrust_scale * thrust)
     # The path along which a GP is asked holds the last residual, as a plan from the last step does.

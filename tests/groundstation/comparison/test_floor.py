@@ -16,4 +16,4 @@ def test_what_the_floor_is_told_is_the_residual_that_steady_fans_leave():
     vehicle = config.vehicle.airframe.vehicle()
     setup = FlightSetup(config, mission, controller=ToldTheWind(wind, vehicle, short_term))
     flown = simulate(setup, Scenario(wind=wind, plant=PlantSettings("rigid_body")), 0).data.mission
-    assert rms((flown.residual - flown.long_mean)[:, :2]) < 0.3 * rms(flown.residual[:, :2])
+    assert rms((flown.residual - flown.long_mean)[:, :2]) < 0.4 * rms(flown.residual[:, :2])

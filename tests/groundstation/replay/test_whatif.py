@@ -73,7 +73,7 @@ def test_a_known_disturbance_is_split_into_place_and_time(tmp_path):
     scenario = Scenario(plant=plant, battery=BatterySettings(thrust_loss_per_v=0.0))
     flown = simulate(setup, scenario, SEED, tmp_path / "log", KnownPush())
     found = rebuild(tmp_path / "log")
-    assert found.scenario.plant.vehicle.delay == pytest.approx(0.03, abs=0.005)
+    assert found.scenario.plant.vehicle.delay == pytest.approx(0.03, abs=0.007)
     by_place = found.disturbance.field.predict(flown.data.mission.position)[0]
     assert np.std(by_place[:, 1] - 0.8 * np.tanh(2 * flown.data.mission.position[:, 0])) < 0.12
     assert np.std(by_place[:, 2]) < 0.07

@@ -59,7 +59,7 @@ def test_predictions_and_bands_use_no_later_pose(tracks, model):
     before = evaluate_flight(track, model, Config(), ["dual"])["dual"]
     now = before.t[60]
     later = np.maximum(track.t - now, 0.0)[:, None]
-    turned = np.where(later > 0, [0.28, 0.0, 0.0, 0.96], track.quaternion)
+    turned = np.where(later > 0, [0.0, 0.0, 0.28, 0.96], track.quaternion)
     changed = replace(track, position=track.position + later * [1, 0, 0], quaternion=turned)
     after = evaluate_flight(changed, model, Config(), ["dual"])["dual"]
     # The outcomes are 1 m/s quicker, so the errors grow by just that if the predictions stand.
