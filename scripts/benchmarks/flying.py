@@ -142,7 +142,7 @@ def _memory_growth_mb(setup: FlightSetup, log: Path) -> float:
             step = StepInput(
                 world.time,
                 poses=link.poses(),
-                telemetry=link.telemetry()[-1],
+                telemetry=next(reversed(link.telemetry()), None),
                 vehicle=vehicle,
             )
             output = flight.step(step)
