@@ -12,13 +12,15 @@ from msgspec.structs import replace
 from firmware_bridge.crazyflie import Connection
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.inertial import INERTIAL_PERIOD, ONE_G, InertialMean
-from firmware_bridge.messages import Telemetry, VehicleInfo
+from firmware_bridge.integrals import INTEGRAL_PERIOD, INTEGRAL_VARIABLES, integrals_of
+from firmware_bridge.messages import AttitudeIntegrals, Telemetry, VehicleInfo
 from firmware_bridge.releases import (
     OLDEST_RELEASE,
     POSITIONING_DECKS,
     TELLING_PARAMETERS,
     TOO_OLD,
     is_too_old,
+    stock_gains,
 )
 from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
 from firmware_bridge.units import from_degrees, pitch_from_firmware, thrust_from_counts
@@ -81,6 +83,12 @@ def prepare(
         brushless = "brushless" in model_name.lower()
     else:
         brushless = SupervisorInfo.AUTO_ARM not in SupervisorInfo(stream.supervisor or 0)
+    telling = {
+        name: value
+        for name in TELLING_PARAMETERS
+        if (value := connection.parameters.on_connecting(name)) is not None and math.isfinite(value)
+    }
+    stream.start_integral_block(connection, stock_gains(brushless) | telling)
     return VehicleInfo(
         model_name=model_name or "unknown model",
         brushless=brushless,
@@ -89,12 +97,7 @@ def prepare(
         missing=(*missing, *stream.missing),
         has_attitude={"roll", "pitch"} <= stream.sources.keys(),
         positioning_decks=positioning_decks(connection),
-        parameters={
-            name: value
-            for name in TELLING_PARAMETERS
-            if (value := connection.parameters.on_connecting(name)) is not None
-            and math.isfinite(value)
-        },
+        parameters=telling,
     )
 
 
@@ -140,6 +143,7 @@ class _TelemetryStream:
 
     def __init__(self, connection: Connection, on_telemetry: Callable[[Telemetry], None]) -> None:
         self._on_telemetry, self._inertial = on_telemetry, InertialMean()
+        self._integrals: AttitudeIntegrals | None = None
         self.supervisor: int | None = None
         self.sources: dict[str, str] = {}
         self.missing: list[str] = []
@@ -166,6 +170,15 @@ class _TelemetryStream:
             names = (*found, self.sources["roll"], self.sources["pitch"])
             _start_block(connection, round(1000 * INERTIAL_PERIOD), names, self._on_inertial)
 
+    def start_integral_block(self, connection: Connection, gains: Mapping[str, float]) -> None:
+        if not all(_has(connection.cf.log.toc, name) for name in INTEGRAL_VARIABLES):
+            return
+
+        def on_data(data: Mapping[str, float]) -> None:
+            self._integrals = integrals_of(data, gains)
+
+        _start_block(connection, round(1000 * INTEGRAL_PERIOD), INTEGRAL_VARIABLES, on_data)
+
     def _on_inertial(self, data: Mapping[str, float]) -> None:
         x, y, z = (ONE_G * data[name] for name in FORCE_VARIABLES)
         roll, pitch = data[self.sources["roll"]], data[self.sources["pitch"]]
@@ -187,9 +200,8 @@ class _TelemetryStream:
         )
         acceleration, altitude = self._inertial.take()
         thrust = thrust_from_counts(sample["thrust"]) if "thrust" in sample else None
-        self._on_telemetry(
-            replace(telemetry, acceleration=acceleration, altitude=altitude, thrust=thrust)
-        )
+        telemetry = replace(telemetry, acceleration=acceleration, altitude=altitude, thrust=thrust)
+        self._on_telemetry(replace(telemetry, integrals=self._integrals))
         self.supervisor = info
 
 

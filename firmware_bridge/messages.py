@@ -36,6 +36,14 @@ class PoseFrame(Struct, frozen=True, omit_defaults=True):
     other_bodies: tuple[str, ...] = ()  # the names seen, only while the body is absent
 
 
+class AttitudeIntegrals(Struct, frozen=True):
+    """What the integrals of the firmware's PIDs are worth, as angles added to the command."""
+
+    roll: float
+    pitch: float
+    saturation: float  # the error of an angle at which the rate loop gives all that it can
+
+
 class Telemetry(Struct, frozen=True):
     """One sample of the firmware's state."""
 
@@ -54,6 +62,7 @@ class Telemetry(Struct, frozen=True):
     acceleration: tuple[float, float, float] | None = None  # forward, left and up, by that estimate
     altitude: float | None = None  # by the barometer
     thrust: float | None = None  # the command that it is following
+    integrals: AttitudeIntegrals | None = None
 
 
 class VehicleInfo(Struct, frozen=True):

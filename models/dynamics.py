@@ -59,15 +59,15 @@ def thrust_remainder(states: Array) -> tuple[Array, Array]:
     """What linearising at hover leaves out, n = T·b(s) − (g·s, T), for states (H, 11).
 
     Returns n (H, 3) and its slope by [s, T], (H, 3, 3). That slope leaves out the loss of lift
-    by tilt: lift is concave in tilt, so its tangent promises free lift for a reversed tilt.
+    by tilt: lift is concave in tilt, so its tangent promises free lift for a reversed tilt. And it
+    leaves out the sideways push of more thrust, for which a plan that is short of tilt would climb.
     """
     tilt, thrust = states[:, TILT], states[:, THRUST]
     slope = np.zeros((len(states), 3, 3))
     slope[:, 0, 0] = slope[:, 1, 1] = thrust - GRAVITY
-    slope[:, :2, 2] = tilt
     slope[:, 2, 2] = np.sqrt(1 - np.minimum(np.vecdot(tilt, tilt), MAX_TILT_SQUARED)) - 1
     remainder = slope[:, :, 2] * thrust[:, None]
-    remainder[:, :2] -= GRAVITY * tilt
+    remainder[:, :2] = slope[:, :1, 0] * tilt
     return remainder, slope
 
 

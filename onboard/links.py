@@ -61,7 +61,7 @@ class Links:
         poses, guard, period = self.poses, self._guard, self._period
         samples = self._first_telemetry
         vehicle, missed = guard.report.vehicle, False
-        due, t, malformed = time.monotonic(), -math.inf, 0
+        due, planned, malformed = time.monotonic(), -math.inf, 0
         while True:
             frames, more_malformed = poses.collect(due)
             malformed += more_malformed
@@ -71,7 +71,7 @@ class Links:
             samples += guard.receive()
             self._step_started = started = time.monotonic()
             lead = min(median(self._durations), MAX_LEAD * period)
-            t = max(started + lead, t + MIN_SPACING * period)
+            t = planned = max(started + lead, planned + MIN_SPACING * period)
             busy = max(self._lateness) > FOLLOW_LOAD * period
             hold = 0.0 if busy or self._commands_per_plan == 1 else period / self._commands_per_plan
             yield StepInput(

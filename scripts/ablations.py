@@ -69,7 +69,7 @@ ABLATIONS: dict[str, list[str] | Fly] = {
 
 
 def ablation_entries() -> list[tuple[Study, dict[str, Contender]]]:
-    studies = [STUDIES[name] for name in ("fans", "moved", "payload", "calm")]
+    studies = [STUDIES[name] for name in ("fans", "moved", "payload", "calm", "rotorpy")]
     noisy = Scenario(mocap=MocapSettings(position_noise=0.002))
     studies.append(replace(STUDIES["calm"], name=NOISY, scenario=noisy))
     studies.append(replace(STUDIES["rotorpy"], name=FIRST_FLIGHT))

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from groundstation.comparison.baselines import contenders, store_settings, stored_settings, tune
 from groundstation.comparison.figures import write_figures
 from groundstation.comparison.harness import (
     reported_seeds,
@@ -15,7 +16,6 @@ from groundstation.comparison.harness import (
 from groundstation.comparison.scores import median, values
 from groundstation.comparison.studies import STUDIES
 from groundstation.comparison.tables import markdown, median_and_range, number, study_tables
-from groundstation.comparison.tuning import contenders, store_tunings, stored_tunings, tune
 from onboard.cli.dispatch import run
 from scripts.ablations import ABLATIONS, SHIPPED, ablation_entries
 from scripts.first_flights import first_flights
@@ -32,13 +32,13 @@ Seeds = Annotated[int, typer.Option(min=1, help="How many, from 2000 up.")]
 def tune_baselines(names: Names = None) -> None:
     """Tune the observer and the online GP on the tuning seeds, and store the result."""
     tunings = tune([STUDIES[name] for name in names or STUDIES])
-    store_tunings(tunings)
+    store_settings(tunings)
     print(tunings)
 
 
 def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
     """Each scenario's table. Redraws the paper's figures in docs/."""
-    studies, tunings = [STUDIES[name] for name in names or STUDIES], stored_tunings()
+    studies, tunings = [STUDIES[name] for name in names or STUDIES], stored_settings()
     entries = [(study, contenders(study, tunings[study.name])) for study in studies]
     results = run_studies(entries, reported_seeds(seeds))
     for study in studies:

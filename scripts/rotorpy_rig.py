@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
+from groundstation.comparison.baselines import stored_settings
 from groundstation.comparison.harness import FIRST_REPORTED_SEED
 from groundstation.comparison.studies import FIGURE_EIGHT
 from groundstation.comparison.tables import flights_table
 from groundstation.comparison.training_rounds import SCORED_MISSION, flight_name, flight_seed
-from groundstation.comparison.tuning import stored_tunings
 from models.signals import interpolate, rms
 from onboard.log.reader import read_log
 
@@ -70,7 +70,7 @@ def fly(folder: Path, name: str, seed: int, options: list[str]) -> float:
 
 def main(folder: Path) -> None:
     radio, poses = unused_port(socket.SOCK_DGRAM), unused_port(socket.SOCK_STREAM)
-    gain = stored_tunings()["rotorpy"]["observer"]
+    gain = stored_settings()["rotorpy"]["observer"]
     (folder / "config.toml").write_text(CONFIG.format(radio=radio, poses=poses, gain=gain))
     (folder / "mission.toml").write_text(
         MISSION.format(FIGURE_EIGHT) + f"laps = {FIGURE_EIGHT.laps}"

@@ -14,6 +14,12 @@ def test_random_missions_with_faults_end_safely():
     assert {verdict.blind for verdict in verdicts} == {False, True}
 
 
+@pytest.mark.parametrize("seed", [11675, 12881, 11256, 11416, 10744, 1048])
+def test_hard_flights_of_the_campaign_end_safely(seed):
+    """Two past the attitude loop's limit, two blown at a wall, and two blind after bad signals."""
+    assert safety_campaign.fly(seed).safe
+
+
 def test_the_campaign_can_tell_an_unsafe_flight():
     sound = safety_campaign.MissionVerdict(0, "completed", False, 0.3, 0.0, True)
     flaws = [{"touchdown_speed": 1.51}, {"excursion": 0.01}, {"commands_in_range": False}]

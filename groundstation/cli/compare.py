@@ -30,17 +30,17 @@ def compare(
 
     Example: dgpmpc compare --scenario fans --seeds 3
     """
+    from groundstation.comparison.baselines import contenders, stored_settings, tune
     from groundstation.comparison.figures import write_figures
     from groundstation.comparison.harness import reported_seeds, run_studies
     from groundstation.comparison.scores import measures, median, values
     from groundstation.comparison.studies import STUDIES, load_study
     from groundstation.comparison.tables import study_tables
-    from groundstation.comparison.tuning import contenders, stored_tunings, tune
     from onboard.config.control import CONTROLLER_KINDS
 
     study = load_study(scenario)
     if study.name in STUDIES:
-        tuning = stored_tunings()[study.name]
+        tuning = stored_settings()[study.name]
     else:
         stderr.print("tuning the observer and the online GP")
         tuning = tune([study], jobs=jobs or -1)[study.name]

@@ -22,6 +22,7 @@ def demo(
 
     Example: dgpmpc demo --out demo-out
     """
+    from groundstation.comparison.baselines import contenders, stored_settings
     from groundstation.comparison.studies import STUDIES
     from groundstation.comparison.tables import flights_table
     from groundstation.comparison.training_rounds import (
@@ -31,7 +32,6 @@ def demo(
         flight_seed,
         training_rounds,
     )
-    from groundstation.comparison.tuning import contenders, stored_tunings
     from groundstation.replay.variation import with_settings
     from groundstation.reports.page import write_report
     from groundstation.simulation.flight import SimResult, simulate
@@ -60,7 +60,7 @@ def demo(
         stderr.print(f"  trained on {training.samples} samples in {training.seconds:.1f} s")
 
     stderr.print("flying the figure eight again, each time in the same air")
-    rivals = contenders(study, stored_tunings()["fans"])
+    rivals = contenders(study, stored_settings()["fans"])
 
     def in_same_air(name: str, kind: str, model: Model | None) -> float:
         config = with_settings(study.course.config, rivals[kind].settings)

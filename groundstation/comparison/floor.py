@@ -31,7 +31,7 @@ def has_floor(scenario: Scenario) -> bool:
     return scenario.plant.kind != "rotorpy" and scenario.plant.vehicle is None
 
 
-def fly_told(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
+def fly_floor(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
     assert setup.model is not None
     config, plant = setup.config, scenario.plant
     airframe, slope = config.vehicle.airframe, plant.thrust_slope
@@ -44,14 +44,14 @@ def fly_told(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
         thrust_slope=slope,
         drag_tilt_gain=lever / lever_for(airframe, 1.0, slope),
     )
-    path = build_trajectory(setup.mission, config.arena)
+    path = build_trajectory(setup.mission, config.arena, airframe.radius)
     short_term = residual_model(config_to_fly(config, setup.model), None, "dual", path)
-    told = ToldTheWind(scenario.wind, vehicle, short_term)
+    known = KnownWind(scenario.wind, vehicle, short_term)
     model = replace(setup.model, vehicle=vehicle)
-    return simulate(replace(setup, model=model, controller=told), scenario, seed)
+    return simulate(replace(setup, model=model, controller=known), scenario, seed)
 
 
-class ToldTheWind:
+class KnownWind:
     """A residual model whose long-term part is the plant's own drag in the mean wind."""
 
     def __init__(self, wind: WindSettings, vehicle: Vehicle, short_term: ResidualModel) -> None:

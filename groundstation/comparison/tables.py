@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from groundstation.comparison.baselines import BaselineSettings
 from groundstation.comparison.harness import Scores
 from groundstation.comparison.scores import Measure, measures, median, rmse, values
 from groundstation.comparison.studies import Study
-from groundstation.comparison.tuning import Tuning
 from groundstation.flights.flight_data import FlightData
 from onboard.config.control import CONTROLLER_KINDS
 
@@ -67,7 +67,7 @@ def flights_table(errors: Mapping[str, float]) -> str:
     return markdown(["flight", "RMS error, cm", "error / observer's"], rows)
 
 
-def controller_table(study: Study, scores: Scores, tuning: Tuning) -> str:
+def controller_table(study: Study, scores: Scores, tuning: BaselineSettings) -> str:
     shown = {key: measure for key, measure in measures(study).items() if key in COLUMNS}
     rows = [
         [
@@ -96,7 +96,7 @@ def paper_table(study: Study, scores: Scores) -> str:
     return markdown(["controller", "mean cost", "MSE x, m²", "MSE y, m²", "MSE z, m²"], rows)
 
 
-def study_tables(study: Study, scores: Scores, tuning: Tuning) -> str:
+def study_tables(study: Study, scores: Scores, tuning: BaselineSettings) -> str:
     parts = [controller_table(study, scores, tuning)]
     if (study.scenario, study.mission) == (study.course.scenario, study.course.mission):
         earlier = ", ".join(median_and_range(scores[name]) for name in ("mission-1", "mission-2"))

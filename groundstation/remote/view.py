@@ -81,7 +81,7 @@ def _rows(status: Status) -> list[Row]:
         state += f": {live.progress}"
     battery = _figure(flight.readings.battery_v if flight else None, 1, ".2f", "V")
     if status.state == "idle" and battery != "-":
-        battery += " at the end of the last flight"
+        battery += " under load, at the end of the last flight"
     pose_age = _figure(status.pose_age_s, 1e3, ".0f", "ms")
     disk_style = "red" if status.free_bytes < LOW_DISK_BYTES else ""
     rows = [

@@ -32,6 +32,9 @@ class IdealLoop:
     def attitude(self, state: TrueState) -> Vector3:
         return to_angles(state.quaternion)
 
+    def integrals(self) -> dict[str, float]:
+        return {}
+
     def motors(self, dt: float, command: Command, state: TrueState, wind: Vector3) -> Motors:
         frame, (roll, pitch, yaw) = self._airframe, to_angles(state.quaternion)
         (p, q, r), (last_p, last_q, _) = state.body_rates, self._last_rates

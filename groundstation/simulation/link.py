@@ -1,8 +1,10 @@
 """The guard, the radio and the firmware between a simulated flight and its world."""
 
 from firmware_bridge.inertial import INERTIAL_PERIOD, InertialMean
+from firmware_bridge.integrals import integrals_of
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry, VehicleInfo
 from firmware_bridge.pose_message import decode_pose
+from firmware_bridge.releases import stock_gains
 from firmware_bridge.silence import TELEMETRY_TIMEOUT
 from firmware_bridge.units import thrust_from_counts, thrust_to_counts
 from groundstation.simulation.faults import TIME_TOLERANCE
@@ -28,6 +30,7 @@ class SimulatedLink:
         self.vehicle = VehicleInfo("simulated " + world.airframe.name, brushless)
         self.error: str | None = None
         self.guard = Guard(GuardSettings.of(setup.config, setup.vehicle))
+        self._gains = stock_gains(brushless)
         self._body = setup.config.mocap.body
         self._frames: list[PoseFrame | None] = []
         self._malformed = 0
@@ -101,7 +104,7 @@ class SimulatedLink:
     def _sample(self) -> Telemetry:
         world, state = self._world, self.firmware.state
         acceleration, altitude = self._inertial.take()
-        roll, pitch, _ = world.attitude
+        (roll, pitch, _), integrals = world.attitude, world.integrals
         return Telemetry(
             received=world.time,
             battery_voltage=world.voltage,
@@ -117,6 +120,7 @@ class SimulatedLink:
             acceleration=acceleration,
             altitude=altitude,
             thrust=thrust_from_counts(float(thrust_to_counts(self.firmware.command.thrust))),
+            integrals=integrals_of(integrals, self._gains) if integrals else None,
         )
 
     @property

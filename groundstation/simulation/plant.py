@@ -32,6 +32,7 @@ class Plant(Protocol):
     """Free flight under the firmware's attitude loop. `World` adds the floor by setting `state`.
 
     A plant with an attitude estimate of its own also has `estimated_attitude`: roll, pitch and yaw.
+    One with the firmware's PIDs also has `integrals`, as the firmware logs them.
     """
 
     max_step: float

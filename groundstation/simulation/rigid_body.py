@@ -23,6 +23,9 @@ class AttitudeLoop(Protocol):
     def attitude(self, state: TrueState) -> Vector3:
         """Roll, pitch and yaw, as the loop believes them."""
 
+    def integrals(self) -> dict[str, float]:
+        """Those that the firmware logs; none while the motors are off, or if it has none."""
+
     def motors(self, dt: float, command: Command, state: TrueState, wind: Vector3) -> Motors:
         """What each motor is asked for, as a share of full scale."""
 
@@ -69,6 +72,10 @@ class RigidBody:
     @property
     def estimated_attitude(self) -> Vector3:
         return self._loop.attitude(self.state)
+
+    @property
+    def integrals(self) -> dict[str, float]:
+        return self._loop.integrals()
 
     def step(
         self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition

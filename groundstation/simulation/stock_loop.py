@@ -2,6 +2,7 @@
 
 import math
 
+from firmware_bridge.integrals import MOST_OUTPUT_COUNTS
 from firmware_bridge.messages import Command
 from firmware_bridge.units import from_degrees, thrust_from_counts
 from groundstation.simulation.plant import TrueState
@@ -19,7 +20,7 @@ YAW_GAINS: Gains = (6.0, 1.0, 0.35, 360.0)
 YAW_RATE_GAINS: Gains = (120.0, 16.7, 0.0, 166.7)
 DEGREE = from_degrees(1.0)
 COUNT = thrust_from_counts(1.0)
-MOST_OUTPUT = 32767 * COUNT  # of a rate loop, which is a 16-bit integer
+MOST_OUTPUT = MOST_OUTPUT_COUNTS * COUNT
 
 
 class Pid:
@@ -31,6 +32,10 @@ class Pid:
         """`unit` is the output in SI for one of the firmware's, over a degree in radians."""
         self._p, self._i, self._d = (unit * gain for gain in gains[:3])
         self._limit, self._integral = gains[3] * DEGREE, 0.0
+
+    @property
+    def integral_output(self) -> float:
+        return self._i * self._integral
 
     def __call__(self, dt: float, error: float, measured_rate: float) -> float:
         integral = self._integral + dt * error
@@ -51,6 +56,17 @@ class StockLoop:
 
     def attitude(self, state: TrueState) -> Vector3:
         return self._filter.attitude(state)
+
+    def integrals(self) -> dict[str, float]:
+        """By the firmware's names and in its units, with its negated pitch."""
+        if not self._running:
+            return {}
+        return {
+            "pid_attitude.roll_outI": self._roll.integral_output / DEGREE,
+            "pid_attitude.pitch_outI": -self._pitch.integral_output / DEGREE,
+            "pid_rate.roll_outI": self._roll_rate.integral_output / COUNT,
+            "pid_rate.pitch_outI": -self._pitch_rate.integral_output / COUNT,
+        }
 
     def motors(self, dt: float, command: Command, state: TrueState, wind: Vector3) -> Motors:
         (roll, pitch, yaw), gyro = self._filter.update(dt, state, wind)

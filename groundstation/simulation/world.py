@@ -130,6 +130,11 @@ class World:
         return roll - trim[0], pitch - trim[1], yaw
 
     @property
+    def integrals(self) -> dict[str, float]:
+        """Of the firmware's PIDs. Empty while the motors are off, and on a plant without them."""
+        return getattr(self._plant, "integrals", {})
+
+    @property
     def voltage(self) -> float:
         return self._battery.voltage
 

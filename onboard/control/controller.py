@@ -1,5 +1,6 @@
 """The controller: it estimates, learns, plans, and turns a plan into a command."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from copy import copy, deepcopy
@@ -270,7 +271,11 @@ class Controller:
         tilt, offset = complex(tilt_x, tilt_y), self._tilt_offset + estimator.trim_tilt(t)
         tilt = (tilt / max(1.0, abs(tilt) / limit) - offset) / vehicle.attitude_gain
         tilt /= max(1.0, abs(tilt) / limit)
-        roll, pitch = roll_pitch_of(tilt.real, tilt.imag, estimator.command_heading(t))
+        nose = estimator.command_heading(t)
+        drift = estimator.drift(estimator.model_state.vxy) * cmath.rect(1.0, -nose)
+        roll, pitch = estimator.authority.limit(
+            t, *roll_pitch_of(tilt.real, tilt.imag, nose), drift
+        )
         least, most = self._thrust_range()
         turn = HEADING_GAIN * math.remainder(heading - estimator.heading_at(t), math.tau)
         return Command(

@@ -18,6 +18,7 @@ from models.tilt_errors import FilterDrift
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config.control import EstimatorConfig
 from onboard.control.attitude_fit import AttitudeFit
+from onboard.control.authority import Authority
 from onboard.control.drift_meter import DriftMeter
 from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState, Push
 from onboard.control.pose import Pose as Pose
@@ -74,7 +75,7 @@ class Estimator:
         self._gained_xy, self._gained_z = 0j, 0.0  # ∫ residual dt since the span's start
         self.t = self._observed_t = -math.inf  # of the last pose
         self.heading = self._misalignment = self.turn_rate = 0.0
-        self.trim = TrimFit()
+        self.trim, self.authority = TrimFit(), Authority()
         self.trusts_commands = True  # if they may not arrive, the tilt is all that the poses show
 
     @property
@@ -154,6 +155,7 @@ class Estimator:
     def hear(self, telemetry: Telemetry | None) -> None:
         """Compare the firmware's own attitude with the poses. Call it after each `observe`."""
         self._drift_meter.hear(telemetry)
+        self.authority.hear(telemetry)
         self._model.drift_gain = self._drift_meter.gain
 
     def adapt(self, sample: ResidualSample, attitude: bool) -> None:
@@ -315,7 +317,12 @@ class Estimator:
             residual = np.array([gained.real, gained.imag, self._gained_z / span])
             sample = ResidualSample(t - 0.5 * span, inputs, residual, span)
             nose = cmath.rect(1.0, self.heading)
-            self.trim.update(span, nose, self._excess, gained / GRAVITY - self._slow_excess)
+            push = gained / GRAVITY - self._slow_excess
+            self.trim.update(span, nose, self._excess, push)
+            if self.trusts_commands:
+                asked, measured = self.tilts
+                drag = push - self.vehicle.drag_horizontal * self._state.vxy / GRAVITY
+                self.authority.learn(span, nose, asked - measured, drag)
         self._attitude_fit.end_span()
         self._thrust_fit.end_span()
         self._span_start, self._gained_xy, self._gained_z = (t, end), 0j, 0.0

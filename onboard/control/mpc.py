@@ -117,6 +117,8 @@ class Mpc:
             gusts = self._gust_roots(moments, input_covariance, now.unmodelled_variance)
         except np.linalg.LinAlgError:
             return Result("bad_prediction")
+        if now.near_floor:  # or a landing could climb, to where the GP hopes for less wind
+            moments = moments._replace(slope=np.zeros_like(moments.slope))
         maps = self._linearise(middle, moments)
         covariances = self._propagation.of(
             now.state_std, np.concatenate([maps @ self._under_feedback, gusts], axis=2)

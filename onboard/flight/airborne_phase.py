@@ -40,6 +40,8 @@ MARGIN_KNOWN_AFTER = 0.6  # into the climb
 GROUND_EFFECT_HEIGHT = 0.12
 UNPROVEN_TILT = 0.2  # until the nose is known to point about where it should
 TILT_RELEASE = 0.65  # rad/s, at which that ceiling then rises
+# Of the attitude loop's torque: a landing hurries, and a vehicle cannot win its way back.
+HIGH_LOAD, FULL_LOAD = 0.7, 0.85
 UNLOADED = 0.75  # of hover thrust
 TIME_SLACK = 1e-6  # so that rounding does not put a phase off by a step
 
@@ -156,7 +158,8 @@ class AirbornePhase:
         self._radio.check(step.t - step.lead, step.all_telemetry, findings)
         controller.estimator.trusts_commands = self._radio.is_clear
         for sample in step.all_telemetry:
-            self._reckoning.hear(sample, controller.estimator.heading, screen.t, screen.position)
+            heading = controller.estimator.heading
+            self._reckoning.hear(sample, heading, screen.pose, screen.has_settled, self._motion)
         telemetry = step.telemetry if self._health.info and self._health.info.has_attitude else None
         controller.observe(poses, self._learning(state), state in ON_GROUND, telemetry)
         self._budget.measure(controller.diagnostics, controller.estimator.vehicle)
@@ -208,11 +211,16 @@ class AirbornePhase:
             return
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
         monitor.check_delay(dt, self._clock.delay, findings)
-        monitor.check_path(dt, self._motion.position, route.position(t), findings)
+        x, y, z, vx, vy, vz = route(np.array([t]))[0, :6].tolist()
+        reference = Motion(t, (x, y, z), (vx, vy, vz))
+        monitor.check_path(dt, self._motion.position, reference.position, findings)
+        if self._controller.estimator.authority.load > FULL_LOAD:
+            monitor.check_yielding(self._motion, reference, state is State.CLIMB, findings)
         if monitor.poses_steady and self._radio.is_clear:
-            self._check_oscillation(dt, findings)
-        if self._radio.is_clear:
-            self._check_starvation(dt, findings)
+            self._check_oscillation(dt, reference, findings)
+        climb_rate = self._motion.velocity[2]
+        if self._radio.is_clear and monitor.is_starved(dt, self._command.thrust, climb_rate, vz):
+            findings[Condition.THRUST_SATURATED] = "it sinks ever faster at full thrust"
         if state in LANDINGS:
             self._check_landing(findings)
         elif state is State.CLIMB:
@@ -230,18 +238,13 @@ class AirbornePhase:
             self._turning.shift_start(estimator.turn_nose(self._nose.misalignment))
             controller.reset_short_term()
 
-    def _check_oscillation(self, dt: float, findings: Findings) -> None:
-        x, y, z = (self._motion.velocity - self._route(np.array([self._t]))[0, 3:6]).tolist()
+    def _check_oscillation(self, dt: float, reference: Motion, findings: Findings) -> None:
+        x, y, z = (v - w for v, w in zip(self._motion.velocity, reference.velocity, strict=True))
         findings |= self.oscillation.check(
             self._t, dt, (x, y, z), self._controller.estimator.tilts[1]
         )
         if Condition.OSCILLATION in findings:
             self._controller.soften()
-
-    def _check_starvation(self, dt: float, findings: Findings) -> None:
-        wanted = self._route(np.array([self._t]))[0, 5]
-        if self._monitor.is_starved(dt, self._command.thrust, self._motion.velocity[2], wanted):
-            findings[Condition.THRUST_SATURATED] = "it sinks ever faster at full thrust"
 
     def _check_climb(self, elapsed: float, findings: Findings) -> None:
         thrust_to_weight = MAX_THRUST / self._budget.hover
@@ -276,7 +279,8 @@ class AirbornePhase:
         if state is State.LANDING and self._live:
             self._route = self._router.landing(self._t, self._route.position(self._t), ORIGIN)
         if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
-            self._route = self._router.landing(*self._motion)
+            hurried = self._controller.estimator.authority.load > HIGH_LOAD
+            self._route = self._router.landing(*self._motion, hurried)
             self._pilot.forget_plan()
             self._turning.stop(self._t)
         self._blind = None

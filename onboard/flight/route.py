@@ -26,12 +26,14 @@ SIDESTEP = 0.15  # during the climb, so that a misaligned rigid body shows while
 TRANSIT_SPEED = 1.2
 TRANSIT_ACCELERATION = 2.0
 BRAKING = 3.5
+HARDEST_BRAKING = 0.5  # of the time that takes
 LEG_GRID = 0.1  # legs last whole periods of the default rate, so a mission starts on a step
 PEAK_SPEED, PEAK_ACCELERATION = 1.875, 5.78  # of a rest-to-rest quintic over 1 m in 1 s
 WALL_MARGIN = 0.2  # of a landing and a run-up
 # Down at one speed to a height over the floor, then at another. In m/s, m/s² and m.
 SINK, SINK_ACCELERATION = 0.6, 1.2
 FINAL_SINK, FINAL_ACCELERATION, FINAL_HEIGHT = 0.3, 1.0, 0.35
+HURRIED_SINK, HURRIED_ACCELERATION = 0.5, 2.5
 DEPTH = 1.0  # no descent ends at the floor, whose height is never sure
 
 
@@ -109,9 +111,12 @@ class Router:
         table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1])])
         return Route(Trajectory(table), 0.0, start, start + mission.duration)
 
-    def landing(self, t: float, position: Vector3, velocity: Vector3) -> Route:
+    def landing(
+        self, t: float, position: Vector3, velocity: Vector3, hurried: bool = False
+    ) -> Route:
+        """`hurried` is for a vehicle that the wind carries off: each second costs it room."""
         point = np.array([*position, *velocity, 0.0, 0.0, 0.0])
-        return Route(Trajectory(self._way_down(point)), t)
+        return Route(Trajectory(self._way_down(point, hurried)), t)
 
     def way(self, start: Array, end: Array) -> Array | None:
         """The corners of a way round the obstacles, both ends included."""
@@ -175,10 +180,10 @@ class Router:
             return low, high
         return np.minimum(low, including), np.maximum(high, including)
 
-    def _way_down(self, point: Array) -> Array:
+    def _way_down(self, point: Array, hurried: bool = False) -> Array:
         """Brake and back off from the walls, while sinking late enough to touch down after that."""
         level = point * np.tile([1.0, 1.0, 0.0], 3)
-        duration = _on_grid(1.5 * math.hypot(*level[3:6]) / self._braking)
+        duration = self._braking_time(point[:2], point[3:5])
         halt, up = level[:3] + level[3:6] * duration / 2, np.array([0.0, 0.0, point[2]])
         if (share := free_share(self._obstacles, point[:3], halt + up)) < 1:
             halt, duration = level[:3] + share * (halt - level[:3]), max(share, 0.3) * duration
@@ -190,16 +195,29 @@ class Router:
         duration = len(sideways) * TABLE_STEP
         if passing > -math.inf:  # it may sink that far by the time that it is past
             duration += (passing - self._takeoff[2]) / SINK
-        vertical = self._sinking(point[2], point[5], duration)
+        elif hurried:
+            duration = 0.0
+        vertical = self._sinking(point[2], point[5], duration, hurried)
         rows = np.tile(_at_rest(spot), (len(vertical), 1))
         rows[: len(sideways)] = sideways[: len(rows)]
         rows[:, 2::3] = vertical
         return rows
 
-    def _sinking(self, z: float, climb_rate: float, not_before: float) -> Array:
+    def _braking_time(self, place: Array, velocity: Array) -> float:
+        """Shorter than is comfortable, if the halt would else lie beyond the margin of a wall."""
+        comfortable = _on_grid(1.5 * math.hypot(*velocity) / self._braking)
+        low, high = self._inner_box(WALL_MARGIN)
+        room = np.where(velocity > 0, high[:2] - place, place - low[:2])
+        in_time = float((2 * room / np.maximum(abs(velocity), 1e-3)).min())
+        return _on_grid(min(comfortable, max(in_time, HARDEST_BRAKING * comfortable)))
+
+    def _sinking(self, z: float, climb_rate: float, not_before: float, hurried: bool) -> Array:
         """Rows of z and its two derivatives."""
         floor = self._takeoff[2]
-        speed, final_speed = min(SINK, self._speed), min(FINAL_SINK, self._speed)
+        speed, final_speed = (
+            min(SINK, self._speed),
+            min(HURRIED_SINK if hurried else FINAL_SINK, self._speed),
+        )
         wait = not_before - (z - floor) / speed
         bottom = self.room.lowest_floor - DEPTH
         rows: list[Vector3] = []
@@ -209,6 +227,7 @@ class Router:
                 wanted = 0.0
             elif z < floor + FINAL_HEIGHT:
                 wanted, most = -final_speed, FINAL_ACCELERATION
+            most = HURRIED_ACCELERATION if hurried else most
             acceleration = min(max((wanted - climb_rate) / TABLE_STEP, -most), most)
             rows.append((z, climb_rate, acceleration))
             z += TABLE_STEP * (climb_rate + 0.5 * TABLE_STEP * acceleration)

@@ -33,7 +33,7 @@ TIME_SLACK = 1e-6
 
 
 class UserLoop:
-    """Takes poses at any rate, plans at `mpc.rate_hz`, and holds the command in between."""
+    """Takes poses at any rate, plans at `mpc.rate_hz`, and follows the plan in between."""
 
     # From the first step on.
     _pose: Pose  # the newest

@@ -19,7 +19,7 @@ from onboard.flight.refuge import LONGEST_WAIT, RETURN_GAIN, Room
 from onboard.guard.messages import GuardSettings
 from onboard.guard.tracker import Tracker, motion_of
 from onboard.obstacles.landing_spot import free_share
-from onboard.supervisor.pose_screen import NEIGHBOURS, SETTLE_TIME, Motion
+from onboard.supervisor.pose_screen import NEIGHBOURS, Motion
 
 WALL_MARGIN, OBSTACLE_GAP = 0.4, 0.35
 SINK, FINAL_SINK, SINK_PER_HEIGHT = 0.6, 0.3, 1.0  # m/s, m/s and 1/s
@@ -97,8 +97,7 @@ class Landing:
         if silence > settings.pose_timeout or (missing and tracker.reckoning.motion(now)):
             self._blind = self._blind or tracker.blind_descent(now)
         elif self._blind and not missing:
-            steady = screen.t - screen.unbroken_since >= SETTLE_TIME
-            self._blind = self._blind if self._blind.feels and not steady else None
+            self._blind = self._blind if self._blind.feels and not screen.has_settled else None
         return self._blind.command(now) if self._blind else self._on_poses(now)
 
     def _on_poses(self, now: float) -> Command:

@@ -120,7 +120,8 @@ class Tracker:
                 self._t = pose.t
                 self._correct(pose)
         if telemetry:
-            self.reckoning.hear(telemetry, self.heading, screen.t, screen.position)
+            estimate = motion_of(self._t, self._axes)
+            self.reckoning.hear(telemetry, self.heading, screen.pose, screen.has_settled, estimate)
         if now - self._t > COAST_AFTER:
             self._axes[2].wind = self._calm_d
             for axis in self._axes:

@@ -51,6 +51,7 @@ class Condition(StrEnum):
     POSES_LOST = auto()
     CONTROL_FAILING = auto()
     TRACKING_ERROR = auto()
+    OVERPOWERED = auto()
     THRUST_SATURATED = auto()
     LEFT_ARENA = auto()
     LASTING_OSCILLATION = auto()
@@ -138,6 +139,7 @@ CURES = {
     Condition.POSES_LOST: f"check that the publisher runs; {_OCCLUSION}",
     Condition.CONTROL_FAILING: "see the events before this one; `dgpmpc replay` repeats the flight",
     Condition.TRACKING_ERROR: "slow the mission or the fans, or raise safety.tracking_error_m",
+    Condition.OVERPOWERED: "slow the fans or the mission; the vehicle cannot fly in this air",
     Condition.THRUST_SATURATED: f"slow the mission, or {_LIFT}",
     Condition.LEFT_ARENA: "keep the mission further from the walls, or slow the fans",
     Condition.RADIO_LOST: "check the battery and the Crazyradio; try another channel",

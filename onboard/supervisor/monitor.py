@@ -6,11 +6,13 @@ from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from onboard.config import Config
 from onboard.supervisor.conditions import Condition, Findings
-from onboard.supervisor.pose_screen import NEIGHBOURS, SETTLE_TIME, TUMBLE, PoseScreen, uprightness
+from onboard.supervisor.pose_screen import NEIGHBOURS, TUMBLE, Motion, PoseScreen, uprightness
 
 ARENA_MARGIN = 0.1  # the chance constraints allow a little beyond a wall
 TRACKING_TIME = 1.0
 IMMEDIATE_ERROR = 2.5  # times the tracking limit, which needs no time to count
+YIELD_LEAD = 0.3  # how far ahead a vehicle that yields to the wind is judged
+YIELD_IN_CLIMB = 0.6  # of the tracking limit: the floor is still near
 SATURATION_TIME = 2.0
 STARVED_SINK, STARVED_TIME = 0.15, 0.25  # m/s beyond the reference's; s, for thrust to act
 CONTROL_FAULT_TIME = 2.0
@@ -47,7 +49,7 @@ class Monitor:
     def check_poses(self, t: float, screen: PoseScreen, findings: Findings) -> None:
         self.silence = silence = t - screen.t - self._config.mocap.latency_s
         self.poses_fresh = fresh = silence <= self._stale
-        self.poses_steady = fresh and screen.t - screen.unbroken_since >= SETTLE_TIME
+        self.poses_steady = fresh and screen.has_settled
         if screen.rejection:
             findings[Condition.POSE_REJECTED] = screen.rejection
         elif not fresh:
@@ -75,6 +77,19 @@ class Monitor:
         low, high = self._config.arena.min, self._config.arena.max
         if max(low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]) > ARENA_MARGIN:
             findings[Condition.LEFT_ARENA] = f"it left the arena at ({x:.2f}, {y:.2f}, {z:.2f})"
+
+    def check_yielding(
+        self, motion: Motion, reference: Motion, climbing: bool, findings: Findings
+    ) -> None:
+        """For a vehicle that leans into the wind as far as its attitude loop allows."""
+        places = zip(motion.position[:2], reference.position[:2], strict=True)
+        speeds = zip(motion.velocity[:2], reference.velocity[:2], strict=True)
+        x, y = (p - q + YIELD_LEAD * (v - w) for (p, q), (v, w) in zip(places, speeds, strict=True))
+        limit = self._config.safety.tracking_error_m * (YIELD_IN_CLIMB if climbing else 1.0)
+        if math.hypot(x, y) > limit:
+            findings[Condition.OVERPOWERED] = (
+                "it is carried off its path: the attitude loop has no torque left for this airspeed"
+            )
 
     def is_starved(self, dt: float, thrust: float, climb_rate: float, wanted: float) -> bool:
         """It sinks ever faster at full thrust, as when the mixer spends that on a jet's moment."""

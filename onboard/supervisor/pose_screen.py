@@ -18,7 +18,7 @@ GATE = (0.08, 0.4, 2.0)
 TURN_GATE = (0.4, 10.0, 1.2)  # rad + rad/s·τ, and its cap, which is under a quarter turn
 SMALL_TURN = 2 * math.sin(TURN_GATE[0] / 4)  # as a distance between quaternions
 NEAR_TAKEOFF = 0.05
-TUMBLE = math.radians(70)
+TUMBLE = math.radians(90)  # a jet can throw a vehicle to 80°, and it comes back
 ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -78,6 +78,15 @@ class PoseScreen:
         self._seen_quaternion: Quaternion | None = None
         self._displacement: Vector3 = ORIGIN
 
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.t, self.position, self.quaternion)
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the poses ran unbroken for a while, up to the last one."""
+        return self.t - self.unbroken_since >= SETTLE_TIME
+
     def sift(
         self, frames: Sequence[PoseFrame], estimate: Motion
     ) -> tuple[list[Pose], tuple[float | None, ...]]:
@@ -104,11 +113,10 @@ class PoseScreen:
             return None
         self._seen_t, self._seen_position, self._seen_quaternion = t, position, frame.quaternion
         follows = False
-        if t - seen_t > NEIGHBOURS:
-            self._displacement = ORIGIN
-        elif math.dist(position, seen) <= JUMP + speed * (t - seen_t):
+        is_neighbour = t - seen_t <= NEIGHBOURS
+        if is_neighbour and math.dist(position, seen) <= JUMP + speed * (t - seen_t):
             follows = seen_t == self.t
-        else:
+        elif is_neighbour:
             x, y, z = self._displacement
             self._displacement = (
                 x + position[0] - seen[0],

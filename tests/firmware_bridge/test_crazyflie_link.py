@@ -141,6 +141,22 @@ def test_telemetry_is_in_si_units_with_the_pitch_turned_back(link):
     assert (telemetry.battery_voltage, telemetry.battery_low, telemetry.armed) == (3.75, True, True)
 
 
+@pytest.mark.parametrize(
+    ("preset", "changed", "rate_gain"),
+    [("cf21plus", {}, 250), ("cf21-brushless", {}, 200), ("cf21plus", {"roll", "pitch"}, 100)],
+)
+def test_the_integrals_come_as_angles_by_the_firmwares_own_gains(link, preset, changed, rate_gain):
+    gains = {f"pid_rate.{axis}_kp": ("f", rate_gain) for axis in changed}
+    vehicle = CrazyflieOnPort(preset, parameters={**PARAMETERS, **gains})
+    logged = {"pid_attitude.roll_outI": 12.0, "pid_rate.pitch_outI": 18.0 * rate_gain}
+    vehicle.sensors = Sensors(integrals=logged)
+    radio, _ = link(vehicle)
+    wait_for(lambda: radio.telemetry.integrals)
+    integrals = radio.telemetry.integrals
+    assert (integrals.roll, integrals.pitch) == pytest.approx((math.radians(2), math.radians(-3)))
+    assert integrals.saturation == pytest.approx(math.radians(32767 / 6 / rate_gain))
+
+
 def test_the_accelerometer_comes_levelled_and_a_frozen_one_not_at_all(link):
     def jitter(_packet):
         shake = next(shakes)

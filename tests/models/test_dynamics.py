@@ -46,12 +46,12 @@ def test_a_step_follows_the_published_differential_equations(airframe):
     np.testing.assert_allclose(end[:6], expected[:6], atol=2e-3)
 
 
-def test_the_remainder_has_its_true_slope_but_for_the_lift_lost_by_tilt():
+def test_the_remainder_has_its_true_slope_but_between_tilt_and_thrust():
     state = np.array([[0, 0, 0, 0, 0, 0, 0.3, -0.2, 11.0, 0, 0]])
     _, slope = thrust_remainder(state)
     nudges = 1e-6 * np.eye(11)[6:9]
     change = thrust_remainder(state + nudges)[0] - thrust_remainder(state - nudges)[0]
-    change[:2, 2] = 0.0
+    change[:2, 2] = change[2, :2] = 0.0
     np.testing.assert_allclose(slope[0], change.T / 2e-6, atol=1e-7)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.inertial import ONE_G
+from firmware_bridge.integrals import INTEGRAL_VARIABLES
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.releases import BUILD_MASS, UPGRADE_KIT_BUILD_MASS
 from firmware_bridge.supervisor_info import LOW_POWER_STATE
@@ -48,6 +49,7 @@ class Sensors(NamedTuple):
     tumbled: bool = False
     force: Vector3 = (0.0, 0.0, ONE_G)  # specific, in the body's frame
     altitude: float = 0.0
+    integrals: Mapping[str, float] = {}  # as the firmware logs them; a missing one is zero
 
 
 class Firmware:
@@ -172,6 +174,7 @@ class Firmware:
         return {
             **{f"acc.{axis}": f / ONE_G for axis, f in zip("xyz", sensors.force, strict=True)},
             "baro.asl": sensors.altitude,
+            **{name: sensors.integrals.get(name, 0.0) for name in INTEGRAL_VARIABLES},
             "pm.vbat": sensors.battery_voltage,
             "pm.vbatMV": sensors.battery_voltage * 1000,
             "pm.state": LOW_POWER_STATE * sensors.battery_low,

@@ -12,6 +12,11 @@ from dataclasses import dataclass, field
 LOG_VARIABLES = {
     **{f"acc.{axis}": "f" for axis in "xyz"},
     "baro.asl": "f",
+    **{
+        f"{loop}.{axis}_outI": "f"
+        for loop in ("pid_attitude", "pid_rate")
+        for axis in ("roll", "pitch")
+    },
     "pm.vbat": "f",
     "pm.vbatMV": "H",
     "pm.state": "b",

@@ -54,6 +54,7 @@ class VirtualCrazyflie:
                 world.battery_low,
                 world.tumbled,
                 *world.read_inertial(),
+                world.integrals,
             )
             packets += self.firmware.update(world.time, sensors)
             self._idled |= world.airframe.brushless and self.firmware.supervisor.is_armed

@@ -1,6 +1,6 @@
 import pytest
 
-from groundstation.comparison.tuning import stored_tunings
+from groundstation.comparison.baselines import stored_settings
 from tests.commands import run, run_json
 
 
@@ -34,4 +34,4 @@ def test_compare_reports_every_controller():
     assert errors["dual"] < min(0.3 * errors["observer"], 0.8 * errors["long"])
     assert 0.5 * errors["dual"] < result["floor_rmse_m"] < errors["long"]
     assert result["rmse_by_seed_m"]["dual"] == pytest.approx([errors["dual"]])
-    assert result["tuning"] == stored_tunings()["fans"]
+    assert result["tuning"] == stored_settings()["fans"]

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from groundstation.comparison.baselines import contenders, stored_settings
 from groundstation.comparison.figures import write_figures
 from groundstation.comparison.harness import reported_seeds, run_series, run_studies
 from groundstation.comparison.scores import measures, median
 from groundstation.comparison.studies import STUDIES
 from groundstation.comparison.tables import PUBLISHED, study_tables
-from groundstation.comparison.tuning import contenders, stored_tunings
 from onboard.missions.spec import FigureEight
 
 # What the first reported seed gives. A change that costs more than the margin needs a reason.
@@ -40,7 +40,7 @@ def shortened(study):
 def results():
     entries = []
     for study in map(shortened, STUDIES.values()):
-        entered = contenders(study, stored_tunings()[study.name])
+        entered = contenders(study, stored_settings()[study.name])
         needed = {"paper": entered, "memory": ["dual"]}.get(study.name, ["dual", "observer"])
         entries.append((study, {label: entered[label] for label in needed}))
     return run_studies(entries, reported_seeds(1), jobs=1)
@@ -67,7 +67,7 @@ def test_the_papers_study_is_no_easier_than_the_published_one(results, label):
 
 def test_the_papers_table_and_figures(results, tmp_path):
     scores = results["paper"]
-    text = study_tables(STUDIES["paper"], scores, stored_tunings()["paper"])
+    text = study_tables(STUDIES["paper"], scores, stored_settings()["paper"])
     assert f"{np.mean(scores['dual'][0].mission.error[:, 2] ** 2):.3g}" in text
     paths = write_figures({label: flights[0] for label, flights in scores.items()}, tmp_path, "p")
     assert [path.read_bytes()[1:4] for path in paths] == [b"PNG"] * 3

@@ -1,4 +1,4 @@
-from groundstation.comparison.floor import ToldTheWind
+from groundstation.comparison.floor import KnownWind
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import FANS_WIND
 from groundstation.simulation.scenario import PlantSettings, Scenario, WindSettings
@@ -14,6 +14,6 @@ def test_what_the_floor_is_told_is_the_residual_that_steady_fans_leave():
     config, mission, wind = Config(), FigureEight(laps=1), WindSettings(jets=FANS_WIND.jets)
     short_term = residual_model(config, None, "dual", build_trajectory(mission, config.arena))
     vehicle = config.vehicle.airframe.vehicle()
-    setup = FlightSetup(config, mission, controller=ToldTheWind(wind, vehicle, short_term))
+    setup = FlightSetup(config, mission, controller=KnownWind(wind, vehicle, short_term))
     flown = simulate(setup, Scenario(wind=wind, plant=PlantSettings("rigid_body")), 0).data.mission
     assert rms((flown.residual - flown.long_mean)[:, :2]) < 0.4 * rms(flown.residual[:, :2])

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from groundstation.comparison import tuning
+from groundstation.comparison import baselines
 from groundstation.comparison.harness import reported_seeds
 from groundstation.comparison.scores import measures, median, recovery_time
 from groundstation.comparison.studies import STUDIES, Course, Study, load_study
@@ -72,12 +72,12 @@ def test_a_flight_cut_short_counts_as_the_worst():
 
 
 def test_tuning_finds_the_better_setting_on_seeds_that_are_not_reported(monkeypatch):
-    assert not set(tuning.TUNING_SEEDS) & set(reported_seeds(1000))
-    monkeypatch.setattr(tuning, "GRIDS", {"observer": ("observer.gain", (0.01, 0.6, 0.05))})
+    assert not set(baselines.TUNING_SEEDS) & set(reported_seeds(1000))
+    monkeypatch.setattr(baselines, "GRIDS", {"observer": ("observer.gain", (0.01, 0.6, 0.05))})
     gusty = Scenario(wind=WindSettings(waves=(Wave((2.0, 0.0, 0.0), period=5.0),)))
     course = Course(gusty, Circle(laps=0.5), exploration=None)
     study = Study("gusty", course, gusty, course.mission)
-    assert tuning.tune([study], [0], jobs=1) == {"gusty": {"observer": 0.6}}
+    assert baselines.tune([study], [0], jobs=1) == {"gusty": {"observer": 0.6}}
 
 
 def test_an_unknown_study_lists_the_known():

@@ -41,6 +41,12 @@ def test_a_route_is_smooth_inside_the_arena_and_holds_the_mission(position, velo
     )
 
 
+def test_a_landing_toward_a_wall_brakes_harder_to_halt_before_it():
+    far, near = (ROUTER.landing(0.0, (x, 0.0, 1.0), (2.0, 0.0, 0.0)) for x in (-1.0, 1.3))
+    assert far.trajectory.table[:, 0].max() == pytest.approx(-0.1)
+    assert near.trajectory.table[:, 0].max() <= 1.8 + 1e-6
+
+
 @given(position=positions, velocity=velocities)
 def test_every_way_down_meets_the_floor_slowly(position, velocity):
     table = ROUTER.landing(5.0, position, velocity).trajectory.table
