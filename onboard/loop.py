@@ -23,8 +23,6 @@ from onboard.records import Event, Outcome, StepInput, StepOutput
 from onboard.scheduling import no_garbage_collection, real_time_priority
 from onboard.supervisor.conditions import CURES, Condition
 
-__all__ = ["FlightResult", "Requests", "check", "fly"]
-
 PRIORITY = 20
 
 # Gets each planning step's output, its input and how long it took, in the loop: so be quick.
@@ -64,7 +62,7 @@ class FlightResult:
 
 def fly(
     setup: FlightSetup,
-    log_path: Path | None,
+    log_path: Path,
     requests: Requests,
     on_step: OnStep | None = None,
     on_progress: OnProgress = lambda _: None,

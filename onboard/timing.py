@@ -20,7 +20,7 @@ from onboard.config import Config
 from onboard.config.control import ArenaConfig, ControllerKind
 from onboard.control.controller import Controller
 from onboard.control.diagnostics import Diagnostics
-from onboard.control.estimator import Pose
+from onboard.control.pose import Pose
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Circle
 from onboard.missions.trajectory import Trajectory

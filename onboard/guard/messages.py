@@ -32,8 +32,8 @@ class GuardSettings(Struct, frozen=True):
     arena_min: Vector3
     arena_max: Vector3
     vehicle: Vehicle
-    prisms: tuple[Prism, ...] = ()
-    vehicle_radius: float = 0.0
+    prisms: tuple[Prism, ...]
+    vehicle_radius: float
 
     @classmethod
     def of(cls, config: "Config", vehicle: Vehicle) -> Self:

@@ -20,6 +20,7 @@ from models.model_file import load_model
 from onboard import loop
 from onboard.flight.setup import FlightSetup
 from onboard.goals import MAX_GOAL_AGE, Goal
+from onboard.guard.requests import Requests
 from onboard.host_check import priority_warnings
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
@@ -37,7 +38,7 @@ GOAL_WAIT = 0.3  # from the service to the next step, at the slowest rate
 
 def main(order_descriptor: int, reports_descriptor: int) -> None:
     signal.alarm(FIRST_STEP_WITHIN_S)
-    requests = loop.Requests(sys.stdin.fileno())
+    requests = Requests(sys.stdin.fileno())
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: requests.land())
     reporter = _Reporter(socket.socket(fileno=reports_descriptor))
@@ -47,7 +48,7 @@ def main(order_descriptor: int, reports_descriptor: int) -> None:
     os._exit(0)  # a wedged cflib leaves threads that would never be joined
 
 
-def _fly(order: FlightOrder, requests: loop.Requests, reporter: "_Reporter") -> Ending:
+def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Ending:
     config = order.config
     try:
         path = order.model_path and Path(os.fsdecode(order.model_path))
