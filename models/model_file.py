@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from msgspec import UNSET, Meta, Struct, UnsetType
 
+from models.basis import OUTPUTS
 from models.errors import InputError
 from models.files import read_bytes
 from models.gp_inputs import InputName, input_columns
@@ -23,7 +24,6 @@ FORMAT = "dgpmpc-model"
 MAX_MODEL_BYTES = 32_000_000
 MAX_INDUCING = 1000
 ID_DIGITS = 12
-OUTPUTS = 3
 
 # The bounds also keep out NaN, and numbers whose squares would overflow.
 _Number = Annotated[float, Meta(ge=-1e12, le=1e12)]

@@ -14,16 +14,16 @@ LEAST_PATH_STEP = 0.005
 MAX_GOAL_AGE = 0.7  # a round trip of 1 s leaves some to spare
 MAX_GOALS_A_SECOND = 100
 
-PathRows = Annotated[tuple[Vector3, ...], Meta(max_length=MAX_PATH_POINTS)]
+_Points = Annotated[tuple[Vector3, ...], Meta(max_length=MAX_PATH_POINTS)]
 
 
 class Goal(Struct, frozen=True, omit_defaults=True):
     """One position to go to; or a path, with `times`; or with `finish`, the end of the mission."""
 
     sent: float  # on the onboard monotonic clock, as far as the sender knows it
-    positions: PathRows = ()
+    positions: _Points = ()
     times: Annotated[tuple[float, ...], Meta(max_length=MAX_PATH_POINTS)] = ()  # since `sent`
-    velocities: PathRows = ()  # of a path, if they are known
+    velocities: _Points = ()  # of a path, if they are known
     finish: bool = False
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ CEILING_MARGIN = 0.5
 PEAK_ACCELERATION = 3.0
 PACES = (0.9, 1.4)  # of the legs, times the mean speed; rounding the corners takes some away
 MAX_SLOPE = 0.4
-DETOUR_PACE = 0.7  # of a straight leg's, so that rounding takes less of the gap
+PACE_ON_DETOUR = 0.7  # of a straight leg's, so that rounding takes less of the gap
 _GRID = 16
 _CANDIDATES = 24
 _TRIES = 3  # of the best candidates, for one that there is a way to
@@ -82,7 +82,7 @@ def _legs(
         if len(way) == 2:
             times.append(times[-1] + max(math.dist(*way) / speed, shortest_leg))
         else:
-            times += (times[-1] + timed(way, DETOUR_PACE * speed).times[1:]).tolist()
+            times += (times[-1] + timed(way, PACE_ON_DETOUR * speed).times[1:]).tolist()
         corners.extend(way[1:])
         for start, end in pairwise(way):
             unexplored = np.minimum(unexplored, _distances(cells, start[:2], end[None, :2])[0])
