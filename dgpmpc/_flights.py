@@ -122,7 +122,7 @@ class Flight:
 
     @property
     def config(self) -> Config:
-        """What it flew with."""
+        """What it was given to fly with, before any tuning that its model brought."""
         return Config._of(self._data.config)
 
     def __repr__(self) -> str:

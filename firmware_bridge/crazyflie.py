@@ -1,6 +1,6 @@
 """One connection to a Crazyflie through cflib, in SI units and with a deadline on every wait.
 
-cflib itself may block for ever, so all of this runs on the sender's thread, which the loop
+cflib itself may block for ever, so all of this runs on the sender's thread, which the guard
 watches. `pulse` is called during every wait: it shows that the thread lives, and may raise.
 """
 

@@ -28,7 +28,7 @@ RESET_PULSE = 0.1
 
 
 class PositionFeed:
-    """Picks the frames to pass on. The loop offers them, and the sender's thread takes them."""
+    """Picks the frames to pass on. The guard offers them, and the sender's thread takes them."""
 
     def __init__(self) -> None:
         self.latest: PoseFrame | None = None

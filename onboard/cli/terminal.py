@@ -1,4 +1,4 @@
-"""The person at the terminal of `fly` and `check`: their signals, and what they are told."""
+"""What `fly` and `check` print: progress, warnings, events and the outcome."""
 
 import queue
 import threading

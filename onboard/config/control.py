@@ -152,5 +152,5 @@ class GpConfig(Section, frozen=True):
 
 
 class TuningConfig(Section, frozen=True):
-    # What a model's tuning may not change. Reading a configuration adds each key that it sets.
+    # What a model's tuning may not change. A file that leaves it out keeps each key that it sets.
     keep: Annotated[tuple[TunedKey, ...], Meta(max_length=64)] = ()

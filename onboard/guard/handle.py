@@ -15,7 +15,7 @@ from onboard.guard.requests import Requests
 
 STARTS_WITHIN = 30.0
 FROZEN_AFTER = 2.0  # by then the firmware has dropped the vehicle
-ENDS_WITHIN = 60.0  # from its last report: more than any landing and the shutdown take
+ENDS_WITHIN = 60.0  # from the start of `close`: more than any landing and the shutdown take
 CLOSE_POLL = 0.02
 
 _encode = msgspec.json.Encoder(enc_hook=float).encode  # for numpy's scalars

@@ -11,7 +11,7 @@ from models.vehicle import Vehicle
 from onboard.obstacles.prisms import Prism
 from onboard.records import Request, StepOutput, Takeover
 
-if TYPE_CHECKING:  # the configuration loads the GPs, and scipy with them
+if TYPE_CHECKING:  # the guard's process gets `GuardSettings`, and loads no configuration
     from onboard.config import Config
 
 # The operator's requests, one byte each. A signal's number is a request too.

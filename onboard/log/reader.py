@@ -66,7 +66,7 @@ class FlightLog:
 
     @cached_property
     def config(self) -> Config:
-        """As flown; for an imported flight, the defaults."""
+        """As logged, with today's defaults for those of version 1. An import has the defaults."""
         settings = self.header.config or {"vehicle": {"preset": self.header.preset}}
         config = self._convert(settings, Config, "configuration")
         return with_todays_defaults(config) if self.header.version == 1 else config

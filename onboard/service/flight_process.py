@@ -45,7 +45,7 @@ def main(order_descriptor: int, reports_descriptor: int) -> None:
     with open(order_descriptor, "rb") as file:
         order = msgspec.msgpack.decode(file.read(), type=FlightOrder)
     reporter.send(Report(ending=_fly(order, requests, reporter)))
-    os._exit(0)  # a wedged cflib leaves threads that would never be joined
+    os._exit(0)  # with no teardown: the service ends the flight only once this process is gone
 
 
 def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Ending:

@@ -1,7 +1,7 @@
 """Starts each flight as a process of its own, and follows it.
 
-So a wedged cflib cannot take the service down, a transfer never competes with the control loop
-for the interpreter, and the radio is free between flights.
+So a flight that hangs cannot take the service down, a transfer never competes with the control
+loop for the interpreter, and the radio is free between flights.
 """
 
 import errno
