@@ -11,7 +11,7 @@ from models.vehicle import Vehicle
 from onboard.obstacles.prisms import Prism
 from onboard.records import Request, StepOutput, Takeover
 
-if TYPE_CHECKING:  # the configuration loads the GPs, and scipy with them
+if TYPE_CHECKING:  # the guard's process gets `GuardSettings`, and loads no configuration
     from onboard.config import Config
 
 # The operator's requests, one byte each. A signal's number is a request too.
@@ -32,8 +32,8 @@ class GuardSettings(Struct, frozen=True):
     arena_min: Vector3
     arena_max: Vector3
     vehicle: Vehicle
-    prisms: tuple[Prism, ...] = ()
-    vehicle_radius: float = 0.0
+    prisms: tuple[Prism, ...]
+    vehicle_radius: float
 
     @classmethod
     def of(cls, config: "Config", vehicle: Vehicle) -> Self:
