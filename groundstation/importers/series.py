@@ -75,7 +75,7 @@ def variation(t: Array, values: Array, among: Mask) -> Array:
     return np.clip(rest, -bound, bound)
 
 
-def correlation(first: Array, second: Array, axis: int | None = 0) -> Array:
-    """Of two variations: for each column, or with `axis=None` for all together."""
-    power = (first**2).sum(axis=axis) * (second**2).sum(axis=axis)
-    return (first * second).sum(axis=axis) / np.sqrt(power + 1e-30)
+def correlation(first: Array, second: Array) -> Array:
+    """Of two variations, for each column."""
+    power = (first**2).sum(axis=0) * (second**2).sum(axis=0)
+    return (first * second).sum(axis=0) / np.sqrt(power + 1e-30)

@@ -95,9 +95,10 @@ def matching_plant(
     near its stability limit feels the difference, so the plant itself is fitted to the tilt.
     """
     settings = imitating(found.vehicle, drift)
-    imitated, names = settings.vehicle, FITTED[settings.kind or "stock"]
-    if imitated is None or "attitude_gain" not in found.identified:
+    if "attitude_gain" not in found.identified:
         return settings
+    assert settings.vehicle is not None and settings.kind is not None
+    imitated, names = settings.vehicle, FITTED[settings.kind]
     first = int(track.usable.argmax())
     end = int(np.searchsorted(track.t, track.t[first] + MATCHED_DURATION))
     part = track.cut(slice(first, end), history=SETTLING_TIME)

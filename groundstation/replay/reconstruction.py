@@ -41,7 +41,6 @@ from models.arrays import Array, Vector3
 from models.attitude import tilt_and_heading
 from models.errors import InputError
 from models.model_file import with_id
-from models.vehicle import Vehicle
 from onboard.flight.setup import FlightSetup
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog, read_log
@@ -62,7 +61,6 @@ STEADY_BATTERY = BatterySettings(drain_v_per_min=0.0, thrust_loss_per_v=0.0)
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
     setup: FlightSetup
-    vehicle: Vehicle  # as identified from the log
     scenario: Scenario
     disturbance: Disturbance
     # The logged error (n, 3), and the mission times at which to compare another flight with it.
@@ -104,7 +102,9 @@ def _time_to_mission(rebuilt: Reconstruction) -> float:
     outputs = simulate(rebuilt.setup, trial, seed=0, external=held).outputs
     spin = next((output.t for output in outputs if output.command.thrust > 0), 0.0)
     begin = next((o.t - o.mission_time for o in outputs if o.mission_time is not None), spin)
-    return begin - spin - (rebuilt.scenario.plant.vehicle or rebuilt.vehicle).delay
+    imitated = rebuilt.scenario.plant.vehicle
+    assert imitated is not None
+    return begin - spin - imitated.delay
 
 
 def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction:
@@ -142,7 +142,6 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
         setup = replace(setup, mission=mission_as_flown(setup.mission, log.config, steps))
     return Reconstruction(
         setup,
-        found.vehicle,
         _scenario(track, plant, (x, y, floor), _mocap(airborne, latency, jitter)),
         recover(airborne, plant, floor, float((table.t - table.mission_time)[mission[0]])),
         table.mission.error,
@@ -189,9 +188,10 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
     flown, flyer = as_flown(flown, vehicle)
-    plant = matching_plant(flown, replace(found, vehicle=flyer), drift_gain(track), start[2])
     if flown.other_controller:
         plant = PlantSettings("rigid_body", vehicle=flyer)
+    else:
+        plant = matching_plant(flown, replace(found, vehicle=vehicle), drift_gain(track), start[2])
     disturbance = recover(flown, plant, start[2], mission_start)
     if flown.other_controller:
         notes.append("another controller flew this; the new flight has the PID's attitude loop")
@@ -203,8 +203,7 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
             "the preset's is used here"
         )
         stock = {key: getattr(preset, key) for key in ATTITUDE_LOOP}
-        vehicle = structs.replace(vehicle, **stock)
-        plant = imitating(vehicle, 0.0)
+        plant = imitating(structs.replace(vehicle, **stock), 0.0)
     scored = (EASE_DURATION, path.duration)
     t = flown.t - mission_start
     within = (t >= scored[0]) & (t <= scored[1])
@@ -218,7 +217,6 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     error = np.empty((0, 3)) if flown.reference is None else flown.position - flown.reference
     return Reconstruction(
         FlightSetup(config, mission, model, variation.controller),
-        vehicle,
         _scenario(flown, plant, start, _mocap(flown, config.mocap.latency_s, 0.0)),
         disturbance,
         error[within[: len(error)]],
