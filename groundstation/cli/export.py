@@ -23,9 +23,8 @@ def export(
     Example: dgpmpc export flight.mcap --out scene.mcap
     """
     from groundstation.exporters.foxglove import write_foxglove
-    from groundstation.exporters.table import pose_columns
+    from groundstation.exporters.table import pose_columns, step_columns, write_csv
     from groundstation.flights.loading import flight_of_log
-    from groundstation.reports.export import step_columns, write_csv
     from models.model_file import load_model
     from onboard.log.reader import read_log
 

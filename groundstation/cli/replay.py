@@ -31,10 +31,10 @@ def replay(
 
     Example: dgpmpc replay flight.mcap --set mpc.horizon=15
     """
+    from groundstation.exporters.table import step_columns, write_csv
     from groundstation.flights.flight_data import rms_of_known
     from groundstation.replay.rerun import CHANNELS, replay_log
     from groundstation.replay.variation import vary
-    from groundstation.reports.export import step_columns, write_csv
     from onboard.log.reader import read_log
 
     flight_log = read_log(log)

@@ -1,1 +1,1 @@
-"""Self-contained pages and CSV exports."""
+"""Self-contained pages about flights."""

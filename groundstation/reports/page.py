@@ -7,9 +7,9 @@ import jinja2
 import matplotlib
 import numpy as np
 
+from groundstation.exporters.table import step_columns, write_csv
 from groundstation.reports import flight_figures, series_figures
 from groundstation.reports.drawing import STYLE, to_svg
-from groundstation.reports.export import step_columns, write_csv
 from groundstation.reports.flights import ReportedFlight, reported_flight
 from models.model_file import load_model
 from models.output_file import write_output
