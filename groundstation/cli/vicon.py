@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from models.errors import InputError
-from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
+from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdout
 
 if TYPE_CHECKING:
     from firmware_bridge.vicon import RelayStatus
@@ -77,7 +77,7 @@ def vicon(
         stdout.print(f"{status.frames} frames published, {status.reconnections} reconnections.")
     if not status.frames:
         stderr.print(f"No frames came from {system} at {host}.")
-        raise typer.Exit(1)
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _parse_options(options: list[str]) -> dict[str, str]:

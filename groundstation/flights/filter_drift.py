@@ -41,9 +41,8 @@ def drift_gain(track: Track) -> float:
     if len(t) < LEAST_SAMPLES:
         return 0.0
     reported = np.sin(pitch) * np.cos(roll) - 1j * np.sin(roll)
-    x, y, z, w = track.quaternion.T
-    tilt = 2 * (x * z + w * y) + 2j * (y * z - w * x)
-    heading = track.heading
+    tilt_x, tilt_y = track.tilt.T
+    tilt, heading = tilt_x + 1j * tilt_y, track.heading
 
     def misfit(values: Array) -> Array:
         gain, age, bias_forward, bias_left = values

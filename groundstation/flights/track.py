@@ -51,6 +51,12 @@ class Track:
         return "attitude_gain" in self.undetermined
 
     @property
+    def tilt(self) -> Array:
+        """(N, 2) at each pose."""
+        x, y, z, w = self.quaternion.T
+        return 2 * np.column_stack([x * z + w * y, y * z - w * x])
+
+    @property
     def heading(self) -> Array:
         """At each pose, unwrapped."""
         x, y, z, w = self.quaternion.T

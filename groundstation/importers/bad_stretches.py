@@ -110,7 +110,7 @@ def jumps(flight: Recording) -> Mask:
 def collisions(flight: Recording, thrust_scale: float) -> Mask:
     """Acceleration that thrust and gravity do not explain: a collision, a tether or a hand."""
     thrust = flight.filtered(thrust_scale * flight.command[:, 2:] * flight.thrust_axis)
-    unexplained = flight.acceleration + np.array([0.0, 0.0, GRAVITY]) - thrust
+    unexplained = flight.specific_force - thrust
     return flight.differentiable & (np.linalg.norm(unexplained, axis=1) > MAX_UNEXPLAINED)
 
 

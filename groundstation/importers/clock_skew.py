@@ -9,7 +9,6 @@ from groundstation.importers.recording import FILTER_REACH, Recording
 from groundstation.importers.series import Series, correlation, rate_of, variation
 from models.arrays import Array, Mask
 from models.signals import rms
-from models.vehicle import GRAVITY
 
 STEADY_SKEW = 0.05  # over a whole flight, sound recordings are within 25 ms
 PASSING_SKEW = 0.1  # within a window, the radio's queue alone makes up to 90 ms
@@ -104,8 +103,7 @@ def response_faults(flight: Recording, flying: Mask) -> tuple[str | None, str | 
 
 
 def _thrust_acts_on_time(flight: Recording, flying: Mask, skew: float) -> bool:
-    force = flight.acceleration + np.array([0.0, 0.0, GRAVITY])
-    size = np.linalg.norm(force, axis=1, keepdims=True)
+    size = np.linalg.norm(flight.specific_force, axis=1, keepdims=True)
     fits = _response(flight, flight.command[:, 2:], size, flying)
     if fits is None:
         return False

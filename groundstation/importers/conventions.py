@@ -129,8 +129,8 @@ def correct_thrust(
 
 def thrust_scale(flight: Recording, flying: Mask) -> float:
     """k = median of |a + g·e3| / thrust."""
-    specific_force = np.linalg.norm(flight.acceleration + np.array([0.0, 0.0, GRAVITY]), axis=1)
-    return float(np.median(specific_force[flying] / flight.command[flying, 2]))
+    size = np.linalg.norm(flight.specific_force, axis=1)
+    return float(np.median(size[flying] / flight.command[flying, 2]))
 
 
 def _unit_warning(quantity: str, true_unit: str, stated_unit: str) -> str:

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from groundstation.importers.mapping import WorldFrame
 from groundstation.importers.series import Series, mean_of, rate_of, widened
 from models.arrays import Array, Mask
+from models.vehicle import GRAVITY
 
 FILTER_REACH = 0.06
 ROTATION_VECTOR = "vector"
@@ -97,6 +98,11 @@ class Recording:
     @cached_property
     def acceleration(self) -> Array:
         return rate_of(self.t, self.velocity, FILTER_REACH)
+
+    @property
+    def specific_force(self) -> Array:
+        """a + g·e3, which thrust and drag must explain."""
+        return self.acceleration + np.array([0.0, 0.0, GRAVITY])
 
     @cached_property
     def differentiable(self) -> Mask:

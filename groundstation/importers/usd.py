@@ -94,7 +94,8 @@ class UsdLog:
     def _read_records(self, place: int) -> bool:
         """Find every whole record. False if the file ends early, so that it has no CRC."""
         content = memoryview(self._content)
-        sealed = zlib.crc32(content[:-_CRC_BYTES]) == int.from_bytes(content[-4:], "little")
+        crc = int.from_bytes(content[-_CRC_BYTES:], "little")
+        sealed = zlib.crc32(content[:-_CRC_BYTES]) == crc
         end = len(content) - _CRC_BYTES * sealed
         for _ in range(MAX_RECORDS + 1):
             event = self._events.get(int.from_bytes(content[place : place + _ID_BYTES], "little"))

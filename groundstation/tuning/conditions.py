@@ -29,12 +29,11 @@ class Cameras:
         """White noise of variance σ² has third differences of variance 20σ²; flight has few."""
         periods, places, tilts = [], [], []
         for track in tracks:
+            tilt = track.tilt
             for rows in track.usable_stretches():
-                x, y, z, w = track.quaternion[rows].T
-                tilt = 2 * np.column_stack([x * z + w * y, y * z - w * x])
                 periods.append(np.diff(track.t[rows]))
                 places.append(np.diff(track.position[rows], 3, axis=0))
-                tilts.append(np.diff(tilt, 3, axis=0))
+                tilts.append(np.diff(tilt[rows], 3, axis=0))
         position, tilt_noise = (
             float(np.quantile(abs(np.vstack(rows)), SPREAD_QUANTILE)) / SIGMAS_AT_QUANTILE / 20**0.5
             for rows in (places, tilts)
