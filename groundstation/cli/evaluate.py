@@ -9,7 +9,8 @@ from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 from onboard.config.control import CONTROLLER_KINDS, ControllerKind
 from onboard.text.decoding import printable
 
-RIVALS: tuple[ControllerKind, ...] = ("observer", "dual")
+# The public key `as_flown` repeats the errors of these.
+AS_FLOWN: tuple[ControllerKind, ...] = ("observer", "dual")
 
 
 def evaluate(
@@ -61,7 +62,7 @@ def evaluate(
         stderr.print(f"warning: {warning}")
     if as_json:
         gain = config_to_fly(flights[-1].config, trained, "observer").observer.gain
-        flown = {kind: total["velocity_rmse"][kind] for kind in RIVALS}
+        flown = {kind: total["velocity_rmse"][kind] for kind in AS_FLOWN}
         more = {"observer_gain": gain, "as_flown": flown}
         print_json(total | more | {"flights": rows, "warnings": warnings})
         return

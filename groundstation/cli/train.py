@@ -70,8 +70,8 @@ def train(
         for t in tracks
         if t.sha256 not in used
     ]
-    untold = {n: why for t in tracks if t.sha256 in used for n, why in t.undetermined.items()}
-    kept = {name: why for name, why in untold.items() if name not in result.identified}
+    undetermined = {n: why for t in tracks if t.sha256 in used for n, why in t.undetermined.items()}
+    kept = {name: why for name, why in undetermined.items() if name not in result.identified}
     for why in dict.fromkeys(kept.values()):
         warnings.append(f"{why}, so these are kept: {', '.join(n for n in kept if kept[n] == why)}")
     if previous and (missing := sum(log.sha256 not in used for log in previous.logs)):

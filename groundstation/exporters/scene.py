@@ -19,7 +19,7 @@ from groundstation.exporters.foxglove_messages import (
     Xyz,
     Xyzw,
 )
-from groundstation.flights.hover_map import remembered
+from groundstation.flights.hover_map import hover_push
 from models.arrays import Array
 from models.model import Model
 from models.signals import stretches
@@ -87,7 +87,7 @@ def map_entity(model: Model, places: Array) -> SceneEntity:
     spacing = (high - low)[:2].max() / ARROWS_A_SIDE
     x, y = np.meshgrid(*(np.arange(low[i] + spacing / 2, high[i], spacing) for i in (0, 1)))
     height = float(np.median(places[:, 2]))
-    push, known = remembered(model, x, y, height)
+    push, known = hover_push(model, x, y, height)
     strength = np.linalg.norm(push, axis=2)
     shown = (known > MIN_KNOWN) & (strength > 0)
     lengths = push[shown] * spacing / strength[shown].max(initial=WEAK_PUSH)

@@ -8,7 +8,7 @@ from models.model import Model
 from models.vehicle import GRAVITY
 
 
-def remembered(model: Model, x: Array, y: Array, height: float) -> tuple[Array, Array]:
+def hover_push(model: Model, x: Array, y: Array, height: float) -> tuple[Array, Array]:
     """For a vehicle that hovers at each point: the mean (..., 3), and 1 − variance/prior."""
     inputs = np.zeros((x.size, FULL_SIZE))
     inputs[:, :3] = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)])

@@ -19,7 +19,7 @@ QUICK_LOOP = {
 SMOOTHING = np.linspace(-0.02, 0.02, 5)  # s
 
 
-def as_flown(track: Track, vehicle: Vehicle) -> tuple[Track, Vehicle]:
+def with_measured_tilt(track: Track, vehicle: Vehicle) -> tuple[Track, Vehicle]:
     """Commands and a vehicle that give the tilt that was measured; under the PID, those given.
 
     The vehicle gets a quick attitude loop, which is asked for that tilt a little ahead of time.

@@ -1,4 +1,4 @@
-"""The two checks that a model must pass before it may fly."""
+"""The two checks that a model must pass before it may fly. `tuning_check` judges its tuning."""
 
 import math
 from collections.abc import Sequence

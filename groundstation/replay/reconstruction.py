@@ -10,7 +10,7 @@ from msgspec import structs
 from firmware_bridge.units import MAX_THRUST
 from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.flight_data import FlightData
-from groundstation.flights.other_controllers import as_flown
+from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.track import ATTITUDE_LOOP, Track
 from groundstation.flights.track_io import track_of_log
 from groundstation.replay.disturbance import Disturbance, recover
@@ -187,7 +187,7 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
-    flown, flyer = as_flown(flown, vehicle)
+    flown, flyer = with_measured_tilt(flown, vehicle)
     if flown.other_controller:
         plant = PlantSettings("rigid_body", vehicle=flyer)
     else:

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from groundstation.flights.other_controllers import as_flown
+from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.stepping import SETTLING_TIME, periods
 from groundstation.flights.track import Track
 from groundstation.replay.imported import airborne_stretches, smoothed_path, with_room_for
@@ -35,7 +35,7 @@ def shadow(track: Track, variation: Variation) -> list[Step]:
 
 def _ride_along(track: Track, config: Config, variation: Variation, first: int) -> list[Step]:
     start, path = float(track.t[0]), smoothed_path(track.t, track.position)
-    track, vehicle = as_flown(track, variation.vehicle)
+    track, vehicle = with_measured_tilt(track, variation.vehicle)
     controller = Controller(config, vehicle, variation.model, variation.controller, path)
 
     def reference(times: Array) -> Array:

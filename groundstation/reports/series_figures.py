@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from groundstation.flights.hover_map import remembered
+from groundstation.flights.hover_map import hover_push
 from groundstation.reports.drawing import BLUE, HALF_WIDTH, INK, new_figure
 from groundstation.reports.flights import ReportedFlight
 from models.arrays import Array
@@ -58,7 +58,7 @@ def room_figure(model: Model, flight: ReportedFlight) -> Figure:
     places = np.vstack([flight.path, np.percentile(_pseudo_places(model), [10, 90], axis=0)])
     low, high = places.min(axis=0) - MAP_MARGIN, places.max(axis=0) + MAP_MARGIN
     x, y = np.meshgrid(np.linspace(low[0], high[0], GRID), np.linspace(low[1], high[1], GRID))
-    mean, known = remembered(model, x, y, map_height(model, flight))
+    mean, known = hover_push(model, x, y, map_height(model, flight))
     strength = np.linalg.norm(mean, axis=2)
     strongest = max(float((strength * (known > 0.3)).max()), 0.1)
 

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from msgspec.structs import replace
 
-from groundstation.flights.other_controllers import as_flown
+from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, roll_out
@@ -80,7 +80,7 @@ def _with_early_thrust_scale(track: Track, vehicle: Vehicle, settings: Estimator
     for rows in track.usable_stretches():
         end = int(np.searchsorted(track.t, track.t[rows.start] + LEAD_IN))
         if end < rows.stop:
-            flown, flyer = as_flown(track, vehicle)
+            flown, flyer = with_measured_tilt(track, vehicle)
             steps = estimator_steps(flown, slice(rows.start, end), flyer, 0.0, settings, PERIOD)
             lift, thrust = np.sum(
                 [(0, 0), *((s.residual[2], s.inputs[8]) for _, s in steps)], axis=0

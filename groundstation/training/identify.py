@@ -94,9 +94,9 @@ def _telling(
     tracks: Sequence[Track], windows: Windows, names: Sequence[str]
 ) -> tuple[Windows, list[str]]:
     """The windows of the flights that can tell most of `names`, and the names that they can."""
-    told = [[name for name in names if name not in track.undetermined] for track in tracks]
-    most = max((told[flight] for flight in np.unique(windows.flight)), key=len)
-    return windows.only(np.array([each == most for each in told])[windows.flight]), most
+    tellable = [[name for name in names if name not in track.undetermined] for track in tracks]
+    most = max((tellable[flight] for flight in np.unique(windows.flight)), key=len)
+    return windows.only(np.array([each == most for each in tellable])[windows.flight]), most
 
 
 def _attitude_loop(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehicle, list[str]]:
@@ -124,8 +124,8 @@ def _vertical(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehic
     vehicle = _with(prior, dict.fromkeys(slope, alone.thrust_slope))
     # A lag that is not to be kept is fitted all the same, or the drag would make up for it.
     fitted, found = _fit(errors, _cosine_std, vehicle, ["thrust_lag", "drag_vertical"])
-    told = [name for name in found if name in names]
-    return _with(vehicle, {name: getattr(fitted, name) for name in told}), told + slope
+    identified = [name for name in found if name in names]
+    return _with(vehicle, {name: getattr(fitted, name) for name in identified}), identified + slope
 
 
 def _with(vehicle: Vehicle, values: dict[str, float]) -> Vehicle:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from groundstation.flights.filter_drift import drift_gain
-from groundstation.flights.other_controllers import as_flown
+from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from groundstation.flights.trim import without_trim
@@ -44,7 +44,7 @@ class Rollouts:
 
 
 def roll_out(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> list[Rollouts]:
-    track, vehicle = as_flown(track, vehicle)
+    track, vehicle = with_measured_tilt(track, vehicle)
     track, gain = without_trim(track, vehicle), drift_gain(track)
     parts = (_roll_out(track, rows, vehicle, gain, settings) for rows in track.usable_stretches())
     return [part for part in parts if part is not None]

@@ -56,10 +56,10 @@ def tune(
     dual = Tuner(config, model.vehicle, cameras, gust_variances(left), for_observer=False)
     observer = replace(dual, gusts=gust_variances(whole), for_observer=True)
     best, observers_best = dual.best(), observer.best()
-    if observer.verdict(observers_best).calm:
+    if observer.verdict(observers_best).keeps_margin:
         model = replace(model, observer_tuning=observers_best)
     verdict = dual.verdict(best)
-    if not verdict.calm:
+    if not verdict.keeps_margin:
         return model, TuningReport({}, None)
     best = _with_best_priors(best, model, parts[-1], config)
     flown = tuned(config, best)

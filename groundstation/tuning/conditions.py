@@ -15,7 +15,7 @@ SAMPLE_PERIOD = 0.1
 # Of the middle kind, in m/s²: the next flight will not be quite like the logged ones.
 LEAST_GUST_STD = 0.05
 LEAST_POSITION_NOISE, MOST_POSITION_NOISE = 1e-4, 0.02
-SPREAD_QUANTILE, SIGMAS_AT_QUANTILE = 0.9, 1.645  # so that glitches do not count
+NOISE_QUANTILE, SIGMAS_AT_QUANTILE = 0.9, 1.645  # so that glitches do not count
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Cameras:
                 places.append(np.diff(track.position[rows], 3, axis=0))
                 tilts.append(np.diff(tilt[rows], 3, axis=0))
         position, tilt_noise = (
-            float(np.quantile(abs(np.vstack(rows)), SPREAD_QUANTILE)) / SIGMAS_AT_QUANTILE / 20**0.5
+            float(np.quantile(abs(np.vstack(rows)), NOISE_QUANTILE)) / SIGMAS_AT_QUANTILE / 20**0.5
             for rows in (places, tilts)
         )
         position = min(max(position, LEAST_POSITION_NOISE), MOST_POSITION_NOISE)

@@ -38,7 +38,7 @@ class Mismatch(NamedTuple):
     thrust_lag: float = 1.0
 
 
-class Spread(NamedTuple):
+class LoopStd(NamedTuple):
     """Standard deviations; infinite if the loop is unstable."""
 
     position: float
@@ -55,7 +55,7 @@ class LinearLoop:
     gusts: Array  # variances, by `GUST_DURATIONS`
     residual_gain: float  # the steady share of each sample that the residual model takes in
 
-    def spreads(self, mismatches: list[Mismatch]) -> list[Spread]:
+    def stds(self, mismatches: list[Mismatch]) -> list[LoopStd]:
         mpc, axis = self.config.mpc, self.axis
         period = max(1 / mpc.rate_hz, SHORTEST_PERIOD)
         commands = max(round(mpc.command_rate_hz * period), round(mpc.rate_hz * period), 1)
@@ -64,11 +64,11 @@ class LinearLoop:
         Q = np.diag([mpc.position_weight[axis], mpc.velocity_weight[axis], 0, 0][: len(A)])
         P = solve_discrete_are(A, B, Q, mpc.input_weight[axis])
         K = (B.T @ P @ A / (mpc.input_weight[axis] + B.T @ P @ B))[0]
-        return [self._spread(K, period, ticks, commands, mismatch) for mismatch in mismatches]
+        return [self._std(K, period, ticks, commands, mismatch) for mismatch in mismatches]
 
-    def _spread(
+    def _std(
         self, K: Array, period: float, ticks: int, commands: int, mismatch: Mismatch
-    ) -> Spread:
+    ) -> LoopStd:
         vehicle, cameras, settings, h = (
             self.vehicle,
             self.cameras,
@@ -172,7 +172,7 @@ class LinearLoop:
         return _stationary(following, np.array([positions, inputs, efforts]), 2 * ticks)
 
 
-def _stationary(following: Array, outputs: Array, camera_noises: int) -> Spread:
+def _stationary(following: Array, outputs: Array, camera_noises: int) -> LoopStd:
     """Σ = FΣFᵀ + GGᵀ by doubling, for all noise and for the cameras' alone."""
     size = len(following)
     F, G = following[:, :size], following[:, size:]
@@ -181,14 +181,14 @@ def _stationary(following: Array, outputs: Array, camera_noises: int) -> Spread:
         covariances += F @ covariances @ F.T
         F = F @ F
         if not abs(F).max() < 1e9:
-            return Spread(math.inf, math.inf, math.inf)
+            return LoopStd(math.inf, math.inf, math.inf)
 
     def std(rows: Array, covariance: Array, noises: int) -> float:
         state, direct = rows[:, :size], rows[:, size : size + noises]
         return math.sqrt(abs((state @ covariance * state).sum() + (direct**2).sum()) / len(rows))
 
     position, command, effort = outputs
-    return Spread(
+    return LoopStd(
         std(position, covariances[0], G.shape[1]),
         std(command, covariances[1], camera_noises),
         std(effort, covariances[0], G.shape[1]),

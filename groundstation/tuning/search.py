@@ -12,8 +12,8 @@ from groundstation.tuning.linear_loop import (
     LEVEL,
     VERTICAL,
     LinearLoop,
+    LoopStd,
     Mismatch,
-    Spread,
     filter_gains,
 )
 from models.arrays import Array
@@ -31,7 +31,7 @@ ERROR_GROWTH, EFFORT_GROWTH = 1.7, 2.3
 NOISE_PRICE = 0.001 / (GRAVITY * math.radians(1))
 MOST_NOISE = GRAVITY * math.radians(2.5)
 QUIETER = 0.7  # with poor cameras, this share of the untuned loop's noise is allowed instead
-LEAST_GAIN = 0.9  # the tuned error is at most this share of the untuned, even if noise is dear
+MOST_ERROR_SHARE = 0.9  # of the untuned loop's error, even if noise is dear
 STEPS = (0.8, 0.4, 0.2)  # of the search, in logarithms
 MOST_MOVES = 4  # of one setting at one step
 
@@ -59,7 +59,7 @@ LEAST_GP_NOISE = 0.04
 class LoopVerdict(NamedTuple):
     error: float  # RMS, in three dimensions
     cost: float
-    calm: bool
+    keeps_margin: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,26 +117,26 @@ class Tuner:
 
     def _judge(self) -> Callable[[Config], LoopVerdict]:
         """The axes share some settings, so each is remembered by those that it has."""
-        known: dict[object, list[Spread]] = {}
+        known: dict[object, list[LoopStd]] = {}
 
-        def spreads(config: Config, axis: int) -> list[Spread]:
+        def stds(config: Config, axis: int) -> list[LoopStd]:
             mpc, gain = config.mpc, self._residual_gain(config)
             key = (axis, mpc.velocity_weight[axis], mpc.input_weight[axis], config.estimator, gain)
             if key not in known:
                 gusts = self.gusts[int(axis == VERTICAL)]
                 loop = LinearLoop(config, self.vehicle, self.cameras, axis, gusts, gain)
-                known[key] = loop.spreads(MISMATCHES)
+                known[key] = loop.stds(MISMATCHES)
             return known[key]
 
         def judge(config: Config) -> LoopVerdict:
             level, vertical = (
-                _axis_verdict(spreads(config, axis), spreads(self.config, axis)[0])
+                _axis_verdict(stds(config, axis), stds(self.config, axis)[0])
                 for axis in (LEVEL, VERTICAL)
             )
             error = math.sqrt(2 * level.error**2 + vertical.error**2)
             # A product, so that the quieter axis is tuned as well as the other.
             cost = (level.cost**2 * vertical.cost) ** (1 / 3)
-            return LoopVerdict(error, cost, level.calm and vertical.calm)
+            return LoopVerdict(error, cost, level.keeps_margin and vertical.keeps_margin)
 
         return judge
 
@@ -149,9 +149,9 @@ class Tuner:
         return math.sqrt(ratio**2 / 4 + ratio) - ratio / 2
 
 
-def _axis_verdict(spreads: list[Spread], untuned: Spread) -> LoopVerdict:
+def _axis_verdict(stds: list[LoopStd], untuned: LoopStd) -> LoopVerdict:
     """error² + (price·noise)², times a steep penalty for each limit that is passed."""
-    (error, noise, effort), *mismatched = spreads
+    (error, noise, effort), *mismatched = stds
     if math.isinf(error):
         return LoopVerdict(error, math.inf, False)
     growth = max(
@@ -161,7 +161,7 @@ def _axis_verdict(spreads: list[Spread], untuned: Spread) -> LoopVerdict:
     shares = (
         (growth / 0.95) ** 3,  # the margin comes before the other two
         noise / max(MOST_NOISE, QUIETER * untuned.command_noise),
-        error / (LEAST_GAIN * untuned.position),
+        error / (MOST_ERROR_SHARE * untuned.position),
     )
     excess = min(math.prod(max(share, 1.0) for share in shares), 1e9)
     cost = (error**2 + (NOISE_PRICE * noise) ** 2) * excess**8

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from groundstation.exporters.foxglove import write_foxglove
 from groundstation.exporters.foxglove_messages import SceneUpdate
 from groundstation.exporters.scene import room_entities
-from groundstation.flights.hover_map import remembered
+from groundstation.flights.hover_map import hover_push
 from groundstation.flights.loading import load_flight
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
@@ -106,7 +106,7 @@ def test_the_arrows_point_where_the_map_pushes_and_as_strongly(exported):
     tails = np.array([list(arrow["pose"]["position"].values()) for arrow in arrows])
     turns = Rotation.from_quat([list(arrow["pose"]["orientation"].values()) for arrow in arrows])
     drawn = turns.apply([[arrow["shaft_length"] + arrow["head_length"], 0, 0] for arrow in arrows])
-    push = remembered(trained_model()[1], tails[:, 0], tails[:, 1], tails[0, 2])[0]
+    push = hover_push(trained_model()[1], tails[:, 0], tails[:, 1], tails[0, 2])[0]
     assert len(arrows) > 20
     np.testing.assert_allclose(drawn / np.abs(drawn).max(), push / np.abs(push).max(), atol=1e-9)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import asdict
 
-from groundstation.flights.hover_map import remembered
+from groundstation.flights.hover_map import hover_push
 from groundstation.flights.loading import load_flight
 from groundstation.flights.track import ATTITUDE_LOOP
 from groundstation.flights.track_io import write_imported
@@ -226,7 +226,7 @@ def test_another_controllers_flight_maps_the_air_and_not_its_attitude_loop(tmp_p
     variables = flight.firmware_variables() | dict.fromkeys(COMMANDS[:2], 0 * flight.t)
     path = write_csv(tmp_path / "a.csv", {"Timestamp": 1000 * flight.t} | variables)
     model = train_on_flights([imported(tmp_path, [path])[1]], inducing=8, inputs=["position"]).model
-    push, _ = remembered(model, *flight.position[100::100, :2].T, 1.0)
+    push, _ = hover_push(model, *flight.position[100::100, :2].T, 1.0)
     np.testing.assert_allclose(push[:, :2], np.tile([0.6, 0.0], (len(push), 1)), atol=0.08)
 
 

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from groundstation.flights.hover_map import remembered
+from groundstation.flights.hover_map import hover_push
 from groundstation.reports import page as page_module
 from groundstation.reports.page import write_report
 from models.errors import InputError
@@ -84,7 +84,7 @@ def test_the_csv_holds_every_step_and_no_formula(series):
 
 def test_the_map_shows_the_two_fans_and_fades_outside():
     x, y = np.array([-0.6, 0.6, 30.0]), np.array([0.45, 0.45, 30.0])
-    mean, known = remembered(trained_model()[1], x, y, 1.0)
+    mean, known = hover_push(trained_model()[1], x, y, 1.0)
     assert mean[0, 1] > 0.3 and mean[1, 1] < -0.3
     assert known[2] < 0.1 < 0.5 < known[:2].min()
 

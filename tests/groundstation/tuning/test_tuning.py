@@ -83,8 +83,8 @@ def test_the_linear_loop_foretells_a_hover_in_gusts(settings):
     cameras = Cameras(1 / mocap.rate_hz, mocap.position_noise, mocap.angle_noise_rad)
     for axis, columns in ((LEVEL, [0, 1]), (VERTICAL, [2])):
         loop = LinearLoop(config, vehicle, cameras, axis, np.array([0.15**2, 0, 0]), 0.5)
-        (spread,) = loop.spreads([Mismatch()])
-        assert flown.error[:, columns].std() == pytest.approx(spread.position, rel=0.25)
+        (std,) = loop.stds([Mismatch()])
+        assert flown.error[:, columns].std() == pytest.approx(std.position, rel=0.25)
 
 
 def test_the_tuned_model_flies_better_and_keeps_its_margin(model):
