@@ -8,22 +8,25 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from onboard.scheduling import GUARD_PRIORITY
+
 INTERFACES = Path("/sys/class/net")
 IW_TIMEOUT = 2.0
 
 
-def priority_warnings(priority: int) -> list[str]:
+def priority_warnings() -> list[str]:
     """Tries it in a spare thread, since limits, capabilities and cgroups all have a say."""
     if sys.platform != "linux":
         return ["no real-time priority on this system, so steps may be late; fly from Linux"]
     with ThreadPoolExecutor(1) as pool:
         if not pool.submit(
-            os.sched_setscheduler, 0, os.SCHED_RR, os.sched_param(priority)
+            os.sched_setscheduler, 0, os.SCHED_RR, os.sched_param(GUARD_PRIORITY)
         ).exception():
             return []
     return [
         "no real-time priority, so other programs can make steps late; run scripts/install-pi and "
-        f"log in again, or allow this user an rtprio of {priority} in /etc/security/limits.conf"
+        f"log in again, or allow this user an rtprio of {GUARD_PRIORITY} in "
+        "/etc/security/limits.conf"
     ]
 
 

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+GUARD_PRIORITY = 30  # the highest that a flight needs: above the controller's, which might spin
+
 
 @contextmanager
 def real_time_priority(priority: int) -> Iterator[None]:

@@ -106,9 +106,7 @@ def train(
         f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
         f"{', '.join(model.inputs)}; bound {result.elbo:.1f}; {result.seconds:.2f} s"
     )
-    stdout.print(f"{tuning}{':' * bool(tuning.changes)}")
-    for key, (old, new) in tuning.changes.items():
-        stdout.print(f"  {key:29}{old} -> {new}")
+    stdout.print(str(tuning))
     stdout.print(printable(f"model {model.id}: {out}"))
 
 

@@ -10,7 +10,8 @@ from groundstation.flights.track import Track
 from models.attitude import tilt_and_heading
 from models.vehicle import Vehicle
 from onboard.config.control import EstimatorConfig
-from onboard.control.estimator import Estimator, Pose, ResidualSample
+from onboard.control.estimator import Estimator, ResidualSample
+from onboard.control.pose import Pose
 from onboard.control.trim_fit import TrimFit
 
 SETTLING_TIME = 0.4  # of the estimator, at the start of a usable stretch

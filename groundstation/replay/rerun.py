@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from msgspec import structs
@@ -38,12 +39,15 @@ class Replay:
     start: float
     logged: Array  # (n, 4), in the order of `CHANNELS`
     replayed: Array
-    in_follows: Array | float = 0.0  # the largest differences in the follow steps before each
+    flown: Sequence[Step] = ()  # as logged, unless the flight was imported
 
-    @property
+    @cached_property
     def differences(self) -> Array:
         """A command that is not finite differs from any other by a large number."""
-        largest = np.maximum(np.abs(self.replayed - self.logged), self.in_follows)
+        largest = np.abs(self.replayed - self.logged)
+        for tick, old in enumerate(self.flown):
+            in_follows = abs(_commands(old.follows) - _commands(self.steps[tick].follows))
+            largest[tick] = np.maximum(largest[tick], in_follows.max(axis=0, initial=0.0))
         return np.nan_to_num(largest, nan=1e9, posinf=1e9)
 
     @property
@@ -52,10 +56,13 @@ class Replay:
         if not len(ticks):
             return None
         tick = int(ticks[0])
-        output = self.steps[tick].output
+        output, rows = self.steps[tick].output, (self.logged[tick], self.replayed[tick])
+        if self.flown:  # a follow step before the plan may be the first
+            old, new = _commands(self.flown[tick].in_order), _commands(self.steps[tick].in_order)
+            first = int((~(abs(old - new) <= TOLERANCE)).any(axis=1).argmax())
+            rows = old[first], new[first]
         logged, replayed = (
-            dict(zip(CHANNELS, np.nan_to_num(rows[tick]).tolist(), strict=True))
-            for rows in (self.logged, self.replayed)
+            dict(zip(CHANNELS, np.nan_to_num(row).tolist(), strict=True)) for row in rows
         )
         place = output.position if np.isfinite(output.position or np.nan).all() else None
         return Difference(tick, output.t - self.start, output.phase, place, logged, replayed)
@@ -91,12 +98,8 @@ def replay_log(log: FlightLog, variation: Variation) -> Replay:
         seconds = time.perf_counter() - began
         steps.append(structs.replace(step, output=output, step_seconds=seconds, follows=follows))
     table = FlightData.of_steps(steps, track, variation.config)
-    in_follows = [
-        abs(_commands(old.follows) - _commands(new.follows)).max(axis=0, initial=0.0)
-        for old, new in zip(flown, steps, strict=True)
-    ]
     start = flown[0].input.t
-    return Replay(steps, table, start, _commands(flown), _commands(steps), np.array(in_follows))
+    return Replay(steps, table, start, _commands(flown), _commands(steps), flown)
 
 
 def _commands(steps: Sequence[Step | FollowStep]) -> Array:

@@ -39,7 +39,7 @@ def check(
     uri = setup.config.link.uri
     if tilt is None:
         tilt = os.isatty(0) and not uri.startswith("udp://")
-    show_warnings(warnings := priority_warnings(loop.PRIORITY) + wifi_warnings())
+    show_warnings(warnings := priority_warnings() + wifi_warnings())
     with exclusive_use(uri):  # the timing would disturb a flight
         timing = time_controller(setup.config, setup.model, controller)
     with narration() as on_step:

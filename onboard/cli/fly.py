@@ -34,7 +34,7 @@ def fly(
 
     about_mission: list[str] = []
     setup = load_setup(config, mission, model, controller, about_mission)
-    show_warnings(warnings := priority_warnings(loop.PRIORITY))
+    show_warnings(warnings := priority_warnings())
     with narration() as on_step:
         result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
 

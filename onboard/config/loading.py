@@ -37,10 +37,11 @@ def load_config(path: Path) -> Config:
 def changed_config(config: Config, tables: Mapping[str, Any]) -> Config:
     """`config` with the keys of `tables`, which were written in code. They are checked alike."""
     merged = plain_table(msgspec.to_builtins(config), "config")
-    for name, keys in plain_table(tables, "config").items():
+    written = plain_table(tables, "config")
+    for name, keys in written.items():
         both = isinstance(keys, dict) and isinstance(merged.get(name), dict)
         merged[name] = merged[name] | keys if both else keys
-    return keeping(convert_table(merged, Config, "config"), tables)
+    return keeping(convert_table(merged, Config, "config"), written)
 
 
 def path_beside(file: Path, written: str, key: str) -> Path:

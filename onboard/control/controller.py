@@ -21,12 +21,13 @@ from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.config.tuned import config_to_fly
 from onboard.control.diagnostics import ZERO, Diagnostics
-from onboard.control.estimator import Estimator, Pose, ResidualSample
+from onboard.control.estimator import Estimator, ResidualSample
 from onboard.control.integrator import Integrator, ModelState
 from onboard.control.limits import TiltRange
 from onboard.control.memory import ResidualMemory
 from onboard.control.mpc import ABSURD_RESIDUAL, MakeMpc, Mpc, Reference, Situation
 from onboard.control.plan import Plan
+from onboard.control.pose import Pose
 from onboard.control.residual import ResidualModel, residual_model
 from onboard.missions.trajectory import Trajectory
 

@@ -21,7 +21,7 @@ from onboard.control.attitude_fit import AttitudeFit
 from onboard.control.authority import Authority
 from onboard.control.drift_meter import DriftMeter
 from onboard.control.integrator import MAX_SUBSTEP, Integrator, ModelState, Push
-from onboard.control.pose import Pose as Pose
+from onboard.control.pose import Pose
 from onboard.control.thrust_fit import ThrustFit
 from onboard.control.trim_fit import TrimFit
 

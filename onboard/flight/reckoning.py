@@ -23,9 +23,7 @@ LEVEL_PRIOR, LEVEL_WALK = (0.01, 0.02, 0.3, 0.25, 0.07, 0.03, 1), (0, 0.05, 0.05
 UP_PRIOR, UP_WALK = (0.01, 0.02, 0.3, 0, 0.02, 0.03, 1e4), (0, 0.05, 0.03, 0, 0, 0, 0.2)
 USUAL_DRIFT_GAIN = 0.3  # 1/s; the stock filter has 0.4, and `kalman` none
 POSE_STD, POSE_STD_PER_AGE_SQUARED, OLDEST_POSE = 0.006, 1.0, 0.35
-UNSETTLED_INNOVATION = (
-    0.15  # the first poses after a gap may be wrong, so they must agree this well
-)
+UNSETTLED_INNOVATION = 0.15  # the most, for the first poses after a gap, which may be wrong
 FRESH_POSE, TILT_STD, TILT_TIMING_STD = 0.06, 0.008, 0.03
 LATENCY_STD_AFTER_GAP = 0.06
 ESTIMATE_LIFE = 0.5  # without poses

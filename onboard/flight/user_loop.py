@@ -14,8 +14,9 @@ from models.errors import InputError
 from models.model import Model, nominal_vehicle
 from onboard.config import Config
 from onboard.control.controller import Controller
-from onboard.control.estimator import MAX_SAMPLE_GAP, Pose
+from onboard.control.estimator import MAX_SAMPLE_GAP
 from onboard.control.mpc import Reference
+from onboard.control.pose import Pose
 from onboard.control.user_residual import controller_of
 from onboard.flight.turning import Turning
 from onboard.flight.user_checks import check_model, flyable_trajectory

@@ -22,9 +22,8 @@ from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardReport, GuardSettings, LineReader, Order
 from onboard.guard.requests import Requests
 from onboard.records import Request
-from onboard.scheduling import real_time_priority
+from onboard.scheduling import GUARD_PRIORITY, real_time_priority
 
-PRIORITY = 30  # above the controller's, which might spin
 HEARTBEAT = 0.25
 UNREAD_AFTER = 1.0  # then the controller is frozen, and the pipe's room is kept for the last report
 LISTEN_AGAIN_AFTER = 0.02
@@ -154,7 +153,7 @@ def _announce(line: str) -> threading.Thread:
 def main(settings: str, *descriptors: str) -> None:
     """The flight lock is among the open files, and is held until this process ends."""
     gc.freeze()  # a collection then has next to nothing to look through
-    with real_time_priority(PRIORITY):
+    with real_time_priority(GUARD_PRIORITY):
         orders, reports, operator = map(int, descriptors)
         decoded = msgspec.json.decode(settings, type=GuardSettings)
         GuardProcess(decoded, orders, reports, operator).run()

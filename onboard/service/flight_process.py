@@ -63,7 +63,7 @@ def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Endin
         return Ending("refused", str(error), bad_input=True)
     reporter.live = isinstance(setup.mission, Live)
     reporter.send(Report(vehicle=setup.vehicle))
-    warnings = priority_warnings(loop.PRIORITY)
+    warnings = priority_warnings()
     try:
         log = Path(os.fsdecode(order.log_path))
         result = loop.fly(

@@ -10,7 +10,7 @@ from firmware_bridge.releases import TOO_OLD
 from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
-from onboard.control.estimator import Pose
+from onboard.control.pose import Pose
 from onboard.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings

@@ -23,7 +23,7 @@ from models.attitude import roll_pitch_of
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
 from onboard.control.controller import Controller
-from onboard.control.estimator import Pose
+from onboard.control.pose import Pose
 from onboard.missions.trajectory import Trajectory
 from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
 from tests.realtime import wait_for

@@ -38,9 +38,9 @@ def test_priority_is_warned_of_only_if_the_kernel_refuses_it(monkeypatch):
         raise PermissionError
 
     before = os.sched_getscheduler(0)
-    host_check.priority_warnings(20)
+    host_check.priority_warnings()
     assert os.sched_getscheduler(0) == before
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
-    assert "rtprio" in host_check.priority_warnings(20)[0]
+    assert "rtprio of 30" in host_check.priority_warnings()[0]
     monkeypatch.setattr(os, "sched_setscheduler", lambda *_: None)
-    assert host_check.priority_warnings(20) == []
+    assert host_check.priority_warnings() == []

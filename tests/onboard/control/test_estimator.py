@@ -8,8 +8,9 @@ from models.attitude import roll_pitch_of, tilt_of
 from models.dynamics import LinearStep, thrust_remainder
 from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.config.control import EstimatorConfig, GpConfig
-from onboard.control.estimator import Estimator, Pose
+from onboard.control.estimator import Estimator
 from onboard.control.noise import AxisNoise
+from onboard.control.pose import Pose
 from onboard.control.residual import ConstantObserver
 
 VEHICLE = replace(
