@@ -1,7 +1,7 @@
 """Fly seeded random missions with random wind, mass, delay and faults, and count the unsafe ones.
 
-    python -m scripts.safety_campaign --first-seed 10000 --count 3000 --jobs 2
-    python scripts/safety_campaign.py 1048 1203
+    python -m scripts.safety_campaign --first-seed 20000 --count 3000 --jobs 2
+    python -m scripts.safety_campaign 1048 1203
 
 A flight is unsafe if, by the plant's true state, it meets the floor at over 1.5 m/s or passes a
 wall or the ceiling, or if it sends a command that is not finite or is out of range. Exits with 1
@@ -177,7 +177,7 @@ def main(
     chosen: Annotated[
         list[int] | None, typer.Argument(metavar="[SEED]...", help="Fly only these.")
     ] = None,
-    first_seed: int = 10000,
+    first_seed: int = 20000,
     count: Annotated[int, typer.Option(min=1)] = 3000,
     jobs: Annotated[int, typer.Option(help="Processes; -1 for one a core.")] = -1,
 ) -> None:

@@ -37,10 +37,12 @@ def load_config(path: Path) -> Config:
 def changed_config(config: Config, tables: Mapping[str, Any]) -> Config:
     """`config` with the keys of `tables`, which were written in code. They are checked alike."""
     merged = plain_table(msgspec.to_builtins(config), "config")
-    written = plain_table(tables, "config")
-    for name, keys in written.items():
+    plain = plain_table(tables, "config")
+    for name, keys in plain.items():
         both = isinstance(keys, dict) and isinstance(merged.get(name), dict)
         merged[name] = merged[name] | keys if both else keys
+    # A table that is passed as an object does not say which of its keys were meant.
+    written = {**tables, "tuning": plain.get("tuning", {})}
     return keeping(convert_table(merged, Config, "config"), written)
 
 

@@ -172,3 +172,8 @@ def test_bad_arguments_are_named(flight, model, log):
     ]:
         with pytest.raises(InputError, match=f"^{start}"):
             call()
+
+
+def test_a_configuration_takes_the_tables_of_another():
+    other = Config(mpc={"input_weight": [20, 20, 0.5]})
+    assert Config(mpc=other.mpc, tuning=other.tuning) == other

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from groundstation.flights.flight_data import rms_of_known
 from groundstation.flights.track_io import write_imported
@@ -45,6 +46,18 @@ def test_a_cut_log_and_a_refused_flight_replay():
     assert len(cut.steps) > 30
     assert cut.first_difference is None
     assert replayed(refused_flight()[0]).steps[-1].output.outcome == "refused"
+
+
+def test_a_difference_in_a_follow_step_alone_is_shown_by_that_steps_commands():
+    log = read_log(first_flight()[0])
+    step = log.steps[60]
+    follow = step.follows[1]
+    other = replace(follow.output, command=replace(follow.output.command, roll=0.3))
+    follows = (step.follows[0], replace(follow, output=other), *step.follows[2:])
+    log.steps[60] = replace(step, follows=follows)
+    difference = replay_log(log, vary(log)).first_difference
+    assert (difference.tick, difference.logged["roll"]) == (60, 0.3)
+    assert difference.replayed["roll"] == follow.output.command.roll
 
 
 def test_a_replay_ends_where_steps_were_lost():

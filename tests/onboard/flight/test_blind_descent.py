@@ -29,7 +29,10 @@ def no_sensors(monkeypatch):
 
 @pytest.mark.parametrize("drift_gain", [0.0, 0.4])
 def test_the_reckoning_learns_bias_drift_and_heading_from_poses(drift_gain):
-    """A circle with poses for 8 s, then 2 s without. The tilt's error is e' = k·(a − e)."""
+    """A circle with poses for 8 s, then 2 s without. The tilt's error is e' = k·(a − e).
+
+    The accelerometer's bias is in a, since the firmware's filter reads the same sensor.
+    """
     reckoning, error = DeadReckoning((1.0, 0.0, 1.0)), 0j
     for tick in range(101):
         t = tick / 10
@@ -37,10 +40,10 @@ def test_the_reckoning_learns_bias_drift_and_heading_from_poses(drift_gain):
         fine = [t - 0.095 + 0.01 * index for index in range(10)]
         felt = 0j
         for u in fine:
-            acceleration = (1j / 8 - u * u / 64) * cmath.rect(1.0, u * u / 16)
+            acceleration = (1j / 8 - u * u / 64) * cmath.rect(1.0, u * u / 16) + 0.1
             felt += (acceleration - error) / 10
             error += 0.01 * drift_gain * (acceleration - error)
-        felt = felt * cmath.rect(1.0, -0.6) + 0.1
+        felt = felt * cmath.rect(1.0, -0.6)
         sample = Telemetry(
             t, 3.8, acceleration=(felt.real, felt.imag, 0.2), altitude=50 + 3 * (t > 9)
         )
