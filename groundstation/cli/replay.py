@@ -1,7 +1,6 @@
 """`dgpmpc replay`."""
 
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +34,7 @@ def replay(
     from groundstation.flights.flight_data import rms_of_known
     from groundstation.replay.rerun import CHANNELS, replay_log
     from groundstation.replay.variation import vary
+    from onboard.log.container import this_software
     from onboard.log.reader import read_log
 
     flight_log = read_log(log)
@@ -42,9 +42,9 @@ def replay(
     result = replay_log(flight_log, variation)
     table, first = result.table, result.first_difference
     warnings = list(flight_log.warnings)
-    if not flight_log.imported and flight_log.header.software != version("dgpmpc"):
+    if not flight_log.imported and flight_log.header.software != this_software():
         warnings.append(
-            f"dgpmpc {flight_log.header.software} flew this, and only that release reproduces it"
+            f"{flight_log.header.software} flew this, and only that release reproduces it"
         )
     if len(result.steps) < len(flight_log.steps):
         warnings.append(f"the replay ends at the first lost step, after {len(result.steps)}")

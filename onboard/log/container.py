@@ -24,9 +24,13 @@ _MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, two times
 _MAX_OTHER_RECORDS = 10_000
 
 
+def this_software() -> str:
+    return f"dgpmpc {version('dgpmpc')}"
+
+
 def new_header(source: Source, preset: str, **details: Any) -> Header:
     created = datetime.now(UTC).isoformat(timespec="seconds")
-    return Header(VERSION, source, f"dgpmpc {version('dgpmpc')}", created, preset, **details)
+    return Header(VERSION, source, this_software(), created, preset, **details)
 
 
 class LogEncoder:

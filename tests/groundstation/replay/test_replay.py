@@ -30,7 +30,7 @@ def test_the_command_reproduces_a_faulted_flight_from_the_log_alone(tmp_path):
     path, result = faulted_flight()
     summary = run_json("dgpmpc", "replay", path, "--csv", "steps.csv", cwd=tmp_path)
     assert summary["max_command_diff"] <= 1e-9
-    assert summary["first_difference"] is None
+    assert (summary["first_difference"], summary["warnings"]) == (None, [])
     assert (summary["ticks"], summary["inducing"]) == (len(result.outputs), 12)
     assert summary["horizon"] == result.setup.config.mpc.horizon
     assert summary["step_ms_median"] > 0
