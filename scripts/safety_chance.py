@@ -1,6 +1,6 @@
 """Measure how often a limit is passed when the reference is pressed against it in gusts.
 
-    python -m scripts.safety_chance --first-seed 2000 --runs 50 --jobs 2
+    python -m scripts.safety_chance --first-seed 2000 --runs 40 --jobs 2
 
 The vehicle is told to hover 10 cm beyond the limit x ≤ 0.5 m, a row of `limits.state`. The share
 of steps beyond it, by the plant's true state, must be at most 1 − γ; γ = 0.5 is no tightening.

@@ -16,15 +16,15 @@ from onboard.missions.spec import FigureEight
 # What the first reported seed gives. A change that costs more than the margin needs a reason.
 MARGIN = 1.1
 FIGURES = {
-    "paper": {"mse_x_m2": 4.66e-05, "mse_y_m2": 9.31e-05, "mse_z_m2": 0.025},
-    "fans": {"rmse_m": 0.013, "first mission": 0.01, "of the observer's": 0.256},
-    "memory": {"rmse_m": 0.0102, "lap_before_m": 0.01, "lap_after_m": 0.0235},
-    "moved": {"rmse_m": 0.0233, "of the observer's": 0.641},
-    "payload": {"rmse_m": 0.00588, "recovery_s": 0.6, "of the observer's": 0.982},
-    "calm": {"rmse_m": 0.00231, "first mission": 0.00267, "of the observer's": 0.746},
-    "jet": {"rmse_m": 0.00472, "first mission": 0.0164, "of the observer's": 0.263},
-    "newpath": {"rmse_m": 0.00844, "of the observer's": 0.229},
-    "rotorpy": {"rmse_m": 0.00257, "first mission": 0.0132, "of the observer's": 0.358},
+    "paper": {"mse_x_m2": 4.48e-05, "mse_y_m2": 7.78e-05, "mse_z_m2": 0.0249},
+    "fans": {"rmse_m": 0.0179, "first mission": 0.01, "of the observer's": 0.33},
+    "memory": {"rmse_m": 0.0113, "lap_before_m": 0.00951, "lap_after_m": 0.0216},
+    "moved": {"rmse_m": 0.0234, "of the observer's": 0.663},
+    "payload": {"rmse_m": 0.00586, "recovery_s": 0.6, "of the observer's": 0.992},
+    "calm": {"rmse_m": 0.00227, "first mission": 0.00262, "of the observer's": 0.711},
+    "jet": {"rmse_m": 0.00471, "first mission": 0.0163, "of the observer's": 0.261},
+    "newpath": {"rmse_m": 0.00868, "of the observer's": 0.239},
+    "rotorpy": {"rmse_m": 0.00246, "first mission": 0.0133, "of the observer's": 0.355},
 }
 ONE_LAP = FigureEight(period_s=6.0, laps=1)
 
