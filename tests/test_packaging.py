@@ -25,6 +25,7 @@ OFFLINE = {
     "PIP_IGNORE_INSTALLED": "1",
     "PIP_NO_BUILD_ISOLATION": "0",  # pip reads this one the other way round
     "SUDO_USER": "",
+    "DGPMPC_PURE": "1",  # scripts/check-install compiles, which is slow
 }
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the installer is for Linux")
@@ -73,7 +74,7 @@ def test_the_installed_package_holds_every_file_of_every_package(root):
 
     def files(base):
         paths = [path for package in PACKAGES for path in (base / package).rglob("*.*")]
-        return {path.relative_to(base) for path in paths if "__pycache__" not in path.parts}
+        return {path.relative_to(base) for path in paths if path.suffix not in (".pyc", ".so")}
 
     assert files(installed) == files(ROOT)
 

@@ -87,7 +87,9 @@ class KnownWind:
     def _known(self, inputs: Array) -> Array:
         """The drag of `RigidBody` at the airspeed, less the model's drag in still air."""
         velocity, tilt, thrust = inputs[:, 3:6], inputs[:, 6:8], inputs[:, 8:9]
-        air = np.array([self._wind(0.0, 0.0, tuple(p)) for p in inputs[:, :3].tolist()]) - velocity
+        air = (
+            np.array([self._wind.at(0.0, 0.0, tuple(p)) for p in inputs[:, :3].tolist()]) - velocity
+        )
         axis = np.column_stack([tilt, np.sqrt(np.maximum(1 - (tilt**2).sum(axis=1), 0.0))])
         axial = (air * axis).sum(axis=1, keepdims=True) * axis
         drag = self._across * (air - axial) + self._along * axial

@@ -14,7 +14,7 @@ from models.arrays import Quaternion, Vector3
 
 MeasuredPose = tuple[Vector3, Quaternion]
 Z_UP_TO_Y_UP = from_angles(-math.pi / 2, 0.0, 0.0)
-SHAKE_HZ = 1.5
+SHAKE_RATE = 1.5 * math.tau
 OVERSIZED_BYTES = 300_000
 
 
@@ -71,11 +71,11 @@ class Mocap:
         yaw = settings.body_yaw_rad + angle * noise[5]
         roll, pitch = settings.body_tilt_rad
         quaternion = turn(truth.quaternion, roll + angle * noise[3], pitch + angle * noise[4], yaw)
-        x += faults.amount("jump") + faults.amount("shake") * math.sin(math.tau * SHAKE_HZ * time)
+        x += faults.amount("jump") + faults.amount("shake") * math.sin(SHAKE_RATE * time)
         if faults.active("flip"):
             quaternion = turn(quaternion, math.pi, 0.0, 0.0)
         if faults.active("nan"):
-            x = math.nan
+            x = float("nan")
         if settings.y_up:
             y, z = z, -y
             quaternion = multiply(Z_UP_TO_Y_UP, quaternion)

@@ -38,6 +38,10 @@ class Plant(Protocol):
     max_step: float
     state: TrueState
 
+    @property
+    def position(self) -> Vector3:
+        """That of `state`, which costs more to ask for."""
+
     def step(
         self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:

@@ -2,32 +2,45 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 from firmware_bridge.messages import Command
 from groundstation.simulation.plant import PlantCondition, TrueState
 from groundstation.simulation.rotations import body_axes, turn
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 from models.vehicle import GRAVITY, YAW_LEVER, Airframe
 
 # In arm lengths: a propeller's height on the floor.
 ROTOR_HEIGHT = 0.8
+INFINITY = math.inf
 
 Motors = tuple[float, float, float, float]  # front right, rear right, rear left, front left
 MOTORS_AT_REST: Motors = (0.0, 0.0, 0.0, 0.0)
 
 
-class AttitudeLoop(Protocol):
+class AttitudeLoop:
+    """The base of the loops. It is no protocol, so that the compiled build can call it in C."""
+
     period: float  # the longest step that it may be given
 
-    def attitude(self, state: TrueState) -> Vector3:
+    def attitude(self, quaternion: Quaternion) -> Vector3:
         """Roll, pitch and yaw, as the loop believes them."""
+        raise NotImplementedError
 
     def integrals(self) -> dict[str, float]:
         """Those that the firmware logs; none while the motors are off, or if it has none."""
+        return {}
 
-    def motors(self, dt: float, command: Command, state: TrueState, wind: Vector3) -> Motors:
+    def motors(
+        self,
+        dt: float,
+        command: Command,
+        velocity: Vector3,
+        quaternion: Quaternion,
+        rates: Vector3,
+        wind: Vector3,
+    ) -> Motors:
         """What each motor is asked for, as a share of full scale."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -42,10 +55,15 @@ class Build:
 
 def mix(thrust: float, roll: float, pitch: float, yaw: float, least: float) -> Motors:
     """If one motor would pass full scale, all are lowered equally. Below `least` one stops."""
-    offsets = (-roll - pitch - yaw, pitch + yaw - roll, roll + pitch - yaw, roll + yaw - pitch)
-    thrust = min(thrust, 1 - max(offsets))
-    a, b, c, d = [share if (share := thrust + offset) >= least else 0.0 for offset in offsets]
-    return a, b, c, d
+    a, b, c, d = -roll - pitch - yaw, pitch + yaw - roll, roll + pitch - yaw, roll + yaw - pitch
+    thrust = min(thrust, 1 - max(a, b, c, d))
+    a, b, c, d = thrust + a, thrust + b, thrust + c, thrust + d
+    return (
+        a if a >= least else 0.0,
+        b if b >= least else 0.0,
+        c if c >= least else 0.0,
+        d if d >= least else 0.0,
+    )
 
 
 class RigidBody:
@@ -60,18 +78,33 @@ class RigidBody:
     def __init__(
         self, airframe: Airframe, state: TrueState, loop: AttitudeLoop, build: Build
     ) -> None:
-        self.state, self.max_step = state, loop.period
-        self._airframe, self._loop, self._build = airframe, loop, build
-        self._drag = tuple(build.drag_factor * drag for drag in airframe.drag)
-        self._arm = airframe.arm / math.sqrt(2)
+        self.state, self.max_step, self._loop = state, loop.period, loop
+        self._mass, self._inertia, self._arm = airframe.mass, airframe.inertia, airframe.arm
+        self._drag_across = build.drag_factor * airframe.drag[0]
+        self._drag_along = build.drag_factor * airframe.drag[1]
+        self._drag_lever = build.drag_lever
+        self._mass_forward, self._mass_left = build.center_of_mass
+        self._thrust_lag, self._thrust_slope = airframe.thrust_lag, build.thrust_slope
         self._floor = state.position[2]
         hover = airframe.mass * GRAVITY / (4 * airframe.motor_thrust_max)
         self._full_thrust = airframe.motor_thrust_max * hover ** (1 - build.thrust_slope)
-        self._forces = list(MOTORS_AT_REST)
+        self._forces = MOTORS_AT_REST
+
+    @property
+    def state(self) -> TrueState:
+        return TrueState(self._position, self._velocity, self._quaternion, self._rates)
+
+    @state.setter
+    def state(self, state: TrueState) -> None:
+        self._position, self._velocity, self._quaternion, self._rates = state
+
+    @property
+    def position(self) -> Vector3:
+        return self._position
 
     @property
     def estimated_attitude(self) -> Vector3:
-        return self._loop.attitude(self.state)
+        return self._loop.attitude(self._quaternion)
 
     @property
     def integrals(self) -> dict[str, float]:
@@ -80,43 +113,50 @@ class RigidBody:
     def step(
         self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:
-        frame, build = self._airframe, self._build
-        share, slope = -math.expm1(-dt / frame.thrust_lag), build.thrust_slope
-        full, ceiling = condition.thrust_factor * self._full_thrust, math.inf
-        if condition.motor_ceiling < 1:
-            ceiling = condition.motor_ceiling * self._full_thrust
-        asked = self._loop.motors(dt, command, self.state, wind)
-        f1, f2, f3, f4 = self._forces = [
-            force + share * (min(full * motor**slope, ceiling) - force)
-            for force, motor in zip(self._forces, asked, strict=True)
-        ]
-        f1 *= condition.first_motor_health
+        quaternion = self._quaternion
+        asked = self._loop.motors(dt, command, self._velocity, quaternion, self._rates, wind)
+        self._forces = self._motor_forces(dt, asked, condition)
+        health, mass_factor = condition.first_motor_health, condition.mass_factor
+        f1, f2, f3, f4 = self._forces
+        f1 *= health
         thrust = f1 + f2 + f3 + f4
 
-        (x, y, z), (vx, vy, vz), quaternion, (p, q, r) = self.state
-        (ax, ay, az), (bx, by, bz), (ex, ey, ez) = body_axes(quaternion)
+        x, y, z = self._position
+        vx, vy, vz = self._velocity
+        p, q, r = self._rates
+        a, b, e = body_axes(quaternion)
         ux, uy, uz = vx - wind[0], vy - wind[1], vz - wind[2]
-        rotor_speed = math.sqrt(thrust / (frame.mass * GRAVITY))
-        across, along = self._drag[0] * rotor_speed, self._drag[1] * rotor_speed
-        moment, (forward, left) = across * build.drag_lever, build.center_of_mass
-        roll = self._arm * (f3 + f4 - f1 - f2) - left * thrust
-        pitch = self._arm * (f2 + f3 - f1 - f4) + forward * thrust
-        jx, jy, jz = frame.inertia
-        dp = (roll + moment * (ux * bx + uy * by + uz * bz) + (jy - jz) * q * r) / jx
-        dq = (pitch - moment * (ux * ax + uy * ay + uz * az) + (jz - jx) * r * p) / jy
-        dr = (YAW_LEVER * frame.arm * (f2 + f4 - f1 - f3) + (jx - jy) * p * q) / jz
+        rotor_speed = math.sqrt(thrust / (self._mass * GRAVITY))
+        across, along = self._drag_across * rotor_speed, self._drag_along * rotor_speed
+        moment, lever = across * self._drag_lever, self._arm / math.sqrt(2)
+        roll = lever * (f3 + f4 - f1 - f2) - self._mass_left * thrust
+        pitch = lever * (f2 + f3 - f1 - f4) + self._mass_forward * thrust
+        jx, jy, jz = self._inertia
+        dp = (roll + moment * (ux * b[0] + uy * b[1] + uz * b[2]) + (jy - jz) * q * r) / jx
+        dq = (pitch - moment * (ux * a[0] + uy * a[1] + uz * a[2]) + (jz - jx) * r * p) / jy
+        dr = (YAW_LEVER * self._arm * (f2 + f4 - f1 - f3) + (jx - jy) * p * q) / jz
         p, q, r = p + dt * dp, q + dt * dq, r + dt * dr
 
-        rotor_height = max(z - self._floor, 0.0) / frame.arm + ROTOR_HEIGHT
-        axial = thrust / (1 - (0.25 / rotor_height) ** 2)
-        axial -= (along - across) * (ux * ex + uy * ey + uz * ez)
-        mass = frame.mass * condition.mass_factor
-        dvx = dt * ((axial * ex - across * ux) / mass + push[0])
-        dvy = dt * ((axial * ey - across * uy) / mass + push[1])
-        dvz = dt * ((axial * ez - across * uz) / mass + push[2] - GRAVITY)
-        self.state = TrueState(
-            (x + dt * (vx + dvx / 2), y + dt * (vy + dvy / 2), z + dt * (vz + dvz / 2)),
-            (vx + dvx, vy + dvy, vz + dvz),
-            turn(quaternion, dt * p, dt * q, dt * r),
-            (p, q, r),
+        nearness = 0.25 / (max(z - self._floor, 0.0) / self._arm + ROTOR_HEIGHT)
+        axial = thrust / (1 - nearness * nearness)
+        axial -= (along - across) * (ux * e[0] + uy * e[1] + uz * e[2])
+        mass = self._mass * mass_factor
+        dvx = dt * ((axial * e[0] - across * ux) / mass + push[0])
+        dvy = dt * ((axial * e[1] - across * uy) / mass + push[1])
+        dvz = dt * ((axial * e[2] - across * uz) / mass + push[2] - GRAVITY)
+        self._position = x + dt * (vx + dvx / 2), y + dt * (vy + dvy / 2), z + dt * (vz + dvz / 2)
+        self._velocity = vx + dvx, vy + dvy, vz + dvz
+        self._quaternion, self._rates = turn(quaternion, dt * p, dt * q, dt * r), (p, q, r)
+
+    def _motor_forces(self, dt: float, asked: Motors, condition: PlantCondition) -> Motors:
+        share, slope = -math.expm1(-dt / self._thrust_lag), self._thrust_slope
+        thrust_factor, motor_ceiling = condition.thrust_factor, condition.motor_ceiling
+        full = thrust_factor * self._full_thrust
+        ceiling = motor_ceiling * self._full_thrust if motor_ceiling < 1 else INFINITY
+        f1, f2, f3, f4 = self._forces
+        return (
+            f1 + share * (min(full * asked[0] ** slope, ceiling) - f1),
+            f2 + share * (min(full * asked[1] ** slope, ceiling) - f2),
+            f3 + share * (min(full * asked[2] ** slope, ceiling) - f3),
+            f4 + share * (min(full * asked[3] ** slope, ceiling) - f4),
         )

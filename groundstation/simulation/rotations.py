@@ -5,6 +5,11 @@ import math
 from models.arrays import Quaternion, Vector3
 
 
+def length(x: float, y: float, z: float) -> float:
+    """In place of `math.hypot`, which Python and C round differently."""
+    return math.sqrt(x * x + y * y + z * z)
+
+
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     ax, ay, az, aw = a
     bx, by, bz, bw = b
@@ -18,7 +23,7 @@ def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
 
 def turn(q: Quaternion, x: float, y: float, z: float) -> Quaternion:
     """`q` turned further by the rotation vector (x, y, z), given in the body frame."""
-    angle = math.hypot(x, y, z)
+    angle = length(x, y, z)
     scale = math.sin(angle / 2) / angle if angle else 0.0
     return multiply(q, (scale * x, scale * y, scale * z, math.cos(angle / 2)))
 

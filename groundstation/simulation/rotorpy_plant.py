@@ -23,6 +23,10 @@ class RotorpyPlant:
         self._rotor_speeds = np.zeros(4)
         self._heading_setpoint = to_angles(state.quaternion)[2]
 
+    @property
+    def position(self) -> Vector3:
+        return self.state.position
+
     def step(
         self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:

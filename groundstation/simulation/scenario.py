@@ -155,7 +155,7 @@ class BatterySettings(Section, frozen=True):
 
 
 class Jet(Section, frozen=True):
-    """A fan. `speed` and `radius` are at the fan; `wind.jet_velocity` has the formula."""
+    """A fan. `speed` and `radius` are at the fan; `wind.JetFlow` has the formula."""
 
     position: Point
     direction: Point

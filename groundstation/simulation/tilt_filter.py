@@ -1,21 +1,19 @@
 """The firmware's IMU and its estimate of the attitude."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from groundstation.simulation.plant import TrueState
-from groundstation.simulation.rotations import body_axes
+from groundstation.simulation.noise import WhiteNoise
+from groundstation.simulation.rotations import body_axes, length
 from groundstation.simulation.scenario import FilterKind
-from models.arrays import Vector3
+from models.arrays import Quaternion, Vector3
 from models.vehicle import GRAVITY
 
 # Standard deviations: of a sample in flight, and of the bias that calibration leaves.
 GYRO_NOISE, GYRO_BIAS = 0.01, 0.0005
 ACCELEROMETER_NOISE, ACCELEROMETER_BIAS = 0.3, 0.05
 KALMAN_GAIN = 2.0  # 1/s
-NOISE_BLOCK = 1000
 
 
 class TiltFilter:
@@ -33,64 +31,57 @@ class TiltFilter:
         self, kind: FilterKind, gain: float, drag: float, rng: np.random.Generator | None
     ) -> None:
         """`gain` is the complementary filter's k, and `drag` is in 1/s. No `rng`, no IMU errors."""
-        self._kind, self._drag = kind, drag
-        self._gain = gain if kind == "complementary" else KALMAN_GAIN
-        self._errors = _imu_errors(rng)
+        self._feels_acceleration, self._feels_wind = kind == "complementary", kind == "kalman"
+        self._gain, self._drag = gain if self._feels_acceleration else KALMAN_GAIN, drag
+        self._noise = WhiteNoise(rng)
+        self._gyro_bias = self._noise.vector(GYRO_BIAS)
+        self._accelerometer_bias = self._noise.vector(ACCELEROMETER_BIAS)
         self._up: Vector3 = (0.0, 0.0, 1.0)
         self._yaw_error = 0.0
-        self._last: tuple[Vector3, float] | None = None  # velocity, and the step since
+        self._last_velocity: Vector3 = (0.0, 0.0, 0.0)
+        self._last_dt = math.inf
 
-    def attitude(self, state: TrueState) -> Vector3:
-        return self._angles(*body_axes(state.quaternion))
-
-    def update(self, dt: float, state: TrueState, wind: Vector3) -> tuple[Vector3, Vector3]:
-        """The estimated attitude and the gyro's rates now. Then the filter moves on by `dt`."""
-        (ax, ay, az), (bx, by, bz), (cx, cy, cz) = axes = body_axes(state.quaternion)
-        attitude = self._angles(*axes)
-        dp, dq, dr, sx, sy, sz = next(self._errors)
-        fx, fy, fz = 0.0, 0.0, GRAVITY
-        if self._kind == "complementary":
-            # From the change of velocity, so that it feels the floor and any outside push too.
-            (vx, vy, vz), ((ox, oy, oz), since) = state.velocity, self._last or (state.velocity, dt)
-            self._last = state.velocity, dt
-            fx += (vx - ox) / since + ax * sx + bx * sy + cx * sz
-            fy += (vy - oy) / since + ay * sx + by * sy + cy * sz
-            fz += (vz - oz) / since + az * sx + bz * sy + cz * sz
-        elif self._kind == "kalman":
-            fx, fy = -self._drag * wind[0], -self._drag * wind[1]
-        pull, (ux, uy, uz) = self._gain / (math.hypot(fx, fy, fz) or 1.0), self._up
-        wx, wy, wz = (
-            ax * dp + bx * dq + cx * dr,
-            ay * dp + by * dq + cy * dr,
-            az * dp + bz * dq + cz * dr,
-        )
-        # Normalising takes away the part along u.
-        x = ux + dt * (pull * fx + uy * wz - uz * wy)
-        y = uy + dt * (pull * fy + uz * wx - ux * wz)
-        z = uz + dt * (pull * fz + ux * wy - uy * wx)
-        length = math.hypot(x, y, z)
-        self._up = x / length, y / length, z / length
-        self._yaw_error += dt * wz
-        p, q, r = state.body_rates
-        return attitude, (p + dp, q + dq, r + dr)
-
-    def _angles(self, a: Vector3, b: Vector3, c: Vector3) -> Vector3:
+    def attitude(self, quaternion: Quaternion) -> Vector3:
         """Roll and pitch from u in the body's axes. Yaw is the turn about u."""
+        a, b, c = body_axes(quaternion)
         x, y, z = self._up
         forward, left = a[0] * x + a[1] * y + a[2] * z, b[0] * x + b[1] * y + b[2] * z
         up = c[0] * x + c[1] * y + c[2] * z
         return (
             math.atan2(left, up),
-            math.atan2(-forward, math.hypot(left, up)),
+            math.atan2(-forward, length(left, up, 0.0)),
             math.atan2(a[1] - y * a[2], a[0] - x * a[2]) + self._yaw_error,
         )
 
-
-def _imu_errors(rng: np.random.Generator | None) -> Iterator[list[float]]:
-    """Bias plus noise, of the gyro's three axes and the accelerometer's."""
-    while rng is None:
-        yield [0.0] * 6
-    bias = np.repeat([GYRO_BIAS, ACCELEROMETER_BIAS], 3) * rng.standard_normal(6)
-    noise = np.repeat([GYRO_NOISE, ACCELEROMETER_NOISE], 3)
-    while True:
-        yield from (bias + noise * rng.standard_normal((NOISE_BLOCK, 6))).tolist()
+    def update(
+        self, dt: float, velocity: Vector3, quaternion: Quaternion, wind: Vector3
+    ) -> Vector3:
+        """Move the filter on by `dt`. Returns the gyro's error in this step."""
+        a, b, c = body_axes(quaternion)
+        dp, dq, dr = self._noise.vector(GYRO_NOISE)
+        dp, dq, dr = self._gyro_bias[0] + dp, self._gyro_bias[1] + dq, self._gyro_bias[2] + dr
+        sx, sy, sz = self._noise.vector(ACCELEROMETER_NOISE)
+        fx, fy, fz = 0.0, 0.0, GRAVITY
+        if self._feels_acceleration:
+            # From the change of velocity, so that it feels the floor and any outside push too.
+            bias, last, since = self._accelerometer_bias, self._last_velocity, self._last_dt
+            self._last_velocity, self._last_dt = velocity, dt
+            sx, sy, sz = bias[0] + sx, bias[1] + sy, bias[2] + sz
+            fx += (velocity[0] - last[0]) / since + a[0] * sx + b[0] * sy + c[0] * sz
+            fy += (velocity[1] - last[1]) / since + a[1] * sx + b[1] * sy + c[1] * sz
+            fz += (velocity[2] - last[2]) / since + a[2] * sx + b[2] * sy + c[2] * sz
+        elif self._feels_wind:
+            fx, fy = -self._drag * wind[0], -self._drag * wind[1]
+        pull = self._gain / (length(fx, fy, fz) or 1.0)
+        ux, uy, uz = self._up
+        wx = a[0] * dp + b[0] * dq + c[0] * dr
+        wy = a[1] * dp + b[1] * dq + c[1] * dr
+        wz = a[2] * dp + b[2] * dq + c[2] * dr
+        # Normalising takes away the part along u.
+        x = ux + dt * (pull * fx + uy * wz - uz * wy)
+        y = uy + dt * (pull * fy + uz * wx - ux * wz)
+        z = uz + dt * (pull * fz + ux * wy - uy * wx)
+        size = length(x, y, z)
+        self._up = x / size, y / size, z / size
+        self._yaw_error += dt * wz
+        return dp, dq, dr

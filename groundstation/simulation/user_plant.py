@@ -40,6 +40,10 @@ class UserPlant:
         self._state, plant = state, self._plant
         plant.position, plant.velocity, plant.quaternion = map(np.array, state[:3])
 
+    @property
+    def position(self) -> Vector3:
+        return self.state.position
+
     def step(
         self, dt: float, command: Command, wind: Vector3, push: Vector3, condition: PlantCondition
     ) -> None:

@@ -4,87 +4,71 @@ import math
 
 import numpy as np
 
+from groundstation.simulation.noise import Gusts
+from groundstation.simulation.rotations import length
 from groundstation.simulation.scenario import Jet, WindSettings
 from models.arrays import Vector3
 
-GUST_STEP = 0.02
-LN2 = math.log(2)
+LN2, TAU = math.log(2), math.tau
 
 
-class Gusts:
-    """Three independent Ornstein-Uhlenbeck processes of unit variance.
-
-    x⁺ = ρx + √(1 − ρ²)·ε with ρ = exp(−step/time_scale), interpolated between steps. The draws
-    depend on the time alone, so every controller meets the same air.
-    """
-
-    def __init__(self, rng: np.random.Generator, time_scale: float) -> None:
-        self._rng = rng
-        self._keep = math.exp(-GUST_STEP / time_scale)
-        self._step = 0
-        self._before: list[float] = rng.standard_normal(3).tolist()
-        self._after = self._draw()
-
-    def _draw(self) -> list[float]:
-        keep, fresh = self._keep, math.sqrt(1 - self._keep**2)
-        noise = self._rng.standard_normal(3).tolist()
-        return [keep * old + fresh * new for old, new in zip(self._before, noise, strict=True)]
-
-    def __call__(self, time: float) -> Vector3:
-        while (share := time / GUST_STEP - self._step) > 1:
-            self._step += 1
-            self._before = self._after
-            self._after = self._draw()
-        (ax, ay, az), (bx, by, bz) = self._before, self._after
-        return ax + share * (bx - ax), ay + share * (by - ay), az + share * (bz - az)
-
-
-def jet_velocity(jet: Jet, position: Vector3) -> Vector3:
+class JetFlow:
     """A round jet that keeps its momentum as it widens.
 
     At s downstream and d off the axis: r = radius + spread·s, speed·(radius/r)·2^(−d²/r²).
     Behind the fan, d is the distance from the fan.
     """
-    x, y, z = position
-    x, y, z = x - jet.position[0], y - jet.position[1], 0.0 if jet.sheet else z - jet.position[2]
-    dx, dy, dz = jet.direction
-    length = math.hypot(dx, dy, dz)
-    downstream = max((x * dx + y * dy + z * dz) / length, 0.0)
-    radius = jet.radius + jet.spread * downstream
-    off_axis_squared = x * x + y * y + z * z - downstream * downstream
-    profile = math.exp(-LN2 * off_axis_squared / (radius * radius))
-    scale = jet.speed * jet.radius / radius * profile / length
-    return scale * dx, scale * dy, scale * dz
+
+    def __init__(self, jet: Jet) -> None:
+        self._origin, self._direction, self._sheet = jet.position, jet.direction, jet.sheet
+        self._speed, self._radius, self._spread = jet.speed, jet.radius, jet.spread
+
+    def velocity(self, position: Vector3) -> Vector3:
+        x, y = position[0] - self._origin[0], position[1] - self._origin[1]
+        z = 0.0 if self._sheet else position[2] - self._origin[2]
+        dx, dy, dz = self._direction
+        size = length(dx, dy, dz)
+        downstream = max((x * dx + y * dy + z * dz) / size, 0.0)
+        radius = self._radius + self._spread * downstream
+        off_axis_squared = x * x + y * y + z * z - downstream * downstream
+        profile = math.exp(-LN2 * off_axis_squared / (radius * radius))
+        scale = self._speed * self._radius / radius * profile / size
+        return scale * dx, scale * dy, scale * dz
 
 
 class ScenarioWind:
     """The sum of a scenario's constant wind, waves, jets, drift and turbulence."""
 
     def __init__(self, settings: WindSettings, rng: np.random.Generator) -> None:
-        self._settings = settings
+        self._jets = [JetFlow(jet) for jet in settings.jets]
+        self._waves = [(wave.at, wave.period, wave.amplitude) for wave in settings.waves]
+        self._constant, self._boundary_layer = settings.constant, settings.boundary_layer
+        self._drift_std, self._turbulence_std = settings.drift, settings.turbulence
+        self._jet_turbulence = settings.jet_turbulence
         drift_rng, turbulence_rng = rng.spawn(2)
         self._drift = Gusts(drift_rng, settings.drift_time_s)
         self._turbulence = Gusts(turbulence_rng, settings.turbulence_time_s)
 
-    def __call__(self, time: float, clock: float, position: Vector3) -> Vector3:
+    def at(self, time: float, clock: float, position: Vector3) -> Vector3:
         """`time` counts from power-on and never falls; `clock` is the scenario's."""
-        settings = self._settings
-        x = y = z = 0.0
-        for jet in settings.jets:
-            u, v, w = jet_velocity(jet, position)
-            x, y, z = x + u, y + v, z + w
-        strength = math.hypot(settings.turbulence, settings.jet_turbulence * math.hypot(x, y, z))
-        parts = [(1.0, settings.constant)]
+        air = 0.0, 0.0, 0.0
+        for jet in self._jets:
+            air = _plus(air, 1.0, jet.velocity(position))
+        of_jets = self._jet_turbulence * length(air[0], air[1], air[2])
+        strength = length(self._turbulence_std, of_jets, 0.0)
+        air = _plus(air, 1.0, self._constant)
         if strength:
-            parts.append((strength, self._turbulence(time)))
-        if settings.drift:
-            parts.append((settings.drift, self._drift(time)))
-        for wave in settings.waves:
-            if clock > wave.at:
-                parts.append((math.sin(math.tau * (clock - wave.at) / wave.period), wave.amplitude))
-        for scale, (u, v, w) in parts:
-            x, y, z = x + scale * u, y + scale * v, z + scale * w
-        if settings.boundary_layer > max(position[2], 0.0):
-            share = max(position[2], 0.0) / settings.boundary_layer
-            return share * x, share * y, share * z
-        return x, y, z
+            air = _plus(air, strength, self._turbulence.at(time))
+        if self._drift_std:
+            air = _plus(air, self._drift_std, self._drift.at(time))
+        for start, period, amplitude in self._waves:
+            if clock > start:
+                air = _plus(air, math.sin(TAU * (clock - start) / period), amplitude)
+        height = max(position[2], 0.0)
+        if self._boundary_layer > height:
+            return _plus((0.0, 0.0, 0.0), height / self._boundary_layer, air)
+        return air
+
+
+def _plus(a: Vector3, scale: float, b: Vector3) -> Vector3:
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]

@@ -20,7 +20,7 @@ from groundstation.simulation.plant import (
     TrueState,
 )
 from groundstation.simulation.plant_choice import build_plant
-from groundstation.simulation.rotations import body_axes, body_z, from_angles, to_angles
+from groundstation.simulation.rotations import body_axes, body_z, from_angles, length, to_angles
 from groundstation.simulation.scenario import Scenario
 from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Vector3
@@ -36,6 +36,7 @@ SLOW_PERIOD = 0.01  # of the battery, the faults and the tumble detector
 TUMBLE_LIMITS = ((0.5, 1.0), (-0.2, 0.1))
 FREE_FALL_G = 0.1
 LIFT_OFF_HEIGHT = 0.002
+NEAR_FLOOR = 0.1  # from higher up, no step of the plant reaches the floor
 
 
 class External(Protocol):
@@ -89,9 +90,11 @@ class World:
         )
         self._plant = make_plant(self.airframe, start)
         self._plant_time = 0.0
-        self._floor = position[2]
-        self._arena, self._obstacles = config.arena, config.obstacles()
+        self.floor = position[2]
+        self._arena_min, self._arena_max = config.arena.min, config.arena.max
+        self._obstacles = config.obstacles() or None
         self._touching: set[int] = set()
+        self._gaps_taken_at, self._room_to_move = position, 0.0
         self._wind = ScenarioWind(scenario.wind, wind_rng)
         self._external = external
         self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
@@ -101,7 +104,7 @@ class World:
         self._command_delay = imitated.delay if imitated else scenario.plant.command_delay_s
         self._command = MOTORS_OFF
         self._under_way: deque[tuple[float, Command]] = deque()
-        self._clock_start: float | None = None
+        self._clock_runs, self._clock_start = False, 0.0
         self._slow_ticks = 0
         self._inertial = InertialSensors(inertial_rng)
         self._last_velocity, self._watched_at = ZERO, -SLOW_PERIOD
@@ -145,11 +148,11 @@ class World:
     @property
     def clock(self) -> float:
         """The scenario's time; zero until it starts."""
-        return 0.0 if self._clock_start is None else self.time - self._clock_start
+        return self._clock()
 
     def start_clock(self, elapsed: float = 0.0) -> None:
-        if self._clock_start is None:
-            self._clock_start = self.time - elapsed
+        if not self._clock_runs:
+            self._clock_runs, self._clock_start = True, self.time - elapsed
 
     def send(self, command: Command) -> None:
         """`command` reaches the motors after the command delay, and holds until the next."""
@@ -160,7 +163,7 @@ class World:
 
     def read_inertial(self) -> tuple[Vector3, float]:
         """What the accelerometer and the barometer say. A shock between two readings is missed."""
-        height = self._plant.state.position[2] - self._floor
+        height = self._plant.position[2] - self.floor
         return self._inertial.read(self.time, self._force, height, self._command.thrust > 0)
 
     def pose_messages(self) -> list[tuple[float, bytes]]:
@@ -170,17 +173,21 @@ class World:
     def advance(self, until: float) -> None:
         """The plant takes whole steps only, so its path and cost do not depend on the calls."""
         until = max(until, self.time)
-        self.time = self._plant_time
+        self.time, max_step = self._plant_time, self._plant.max_step
         while True:
             self._run_due_events()
-            end = min(self.time + self._plant.max_step, self._mocap.next_capture)
+            end = min(self.time + max_step, self._mocap.next_capture)
             if self._under_way:
-                end = min(end, self._under_way[0][0])
+                due = self._under_way[0][0]
+                end = min(end, due)
             if end > until + TIME_TOLERANCE:
                 break
             self._step(end - self.time)
             self.time = self._plant_time = end
         self.time = until
+
+    def _clock(self) -> float:
+        return self.time - self._clock_start if self._clock_runs else 0.0
 
     def _run_due_events(self) -> None:
         now = self.time + TIME_TOLERANCE
@@ -199,20 +206,25 @@ class World:
             self._mocap.capture(self.time, seen)
 
     def _step(self, dt: float) -> None:
-        before = self._plant.state
-        clock = self.clock
-        wind = self._wind(self.time, clock, before.position)
-        push = self._external(clock, before.position, before.velocity) if self._external else ZERO
-        self._plant.step(dt, self._command, wind, push, self._condition)
-        after = self._plant.state
-        height = after.position[2] - self._floor
+        plant, clock = self._plant, self._clock()
+        position = plant.position
+        # The whole state is made only where the floor or an outside push may need it.
+        near_floor = position[2] - self.floor < NEAR_FLOOR
+        before = plant.state if near_floor or self._external else None
+        push = (
+            self._external(clock, position, before.velocity) if self._external and before else ZERO
+        )
+        plant.step(
+            dt, self._command, self._wind.at(self.time, clock, position), push, self._condition
+        )
+        height = plant.position[2] - self.floor
         if height > LIFT_OFF_HEIGHT:
             self.grounded = False
         elif height <= 0:
             if not self.grounded:
-                self.touchdowns.append(Touchdown(self.time + dt, math.hypot(*after.velocity)))
+                self.touchdowns.append(Touchdown(self.time + dt, math.hypot(*plant.state.velocity)))
             self.grounded = True
-            self._rest_on_floor(before)
+            self._rest_on_floor(before or plant.state)
 
     def _rest_on_floor(self, state: TrueState) -> None:
         """The floor neither bounces nor slips. The vehicle settles on its feet or on its back."""
@@ -224,10 +236,10 @@ class World:
             roll = math.pi
         heading = to_angles(state.quaternion)[2]
         x, y, _ = state.position
-        self._plant.state = TrueState((x, y, self._floor), ZERO, from_angles(roll, pitch, heading))
+        self._plant.state = TrueState((x, y, self.floor), ZERO, from_angles(roll, pitch, heading))
 
     def _update_condition(self) -> None:
-        clock = None if self._clock_start is None else self.clock
+        clock = self._clock() if self._clock_runs else None
         self.faults.update(self.time, clock)
         self._battery.update(SLOW_PERIOD, self._command.thrust, self.faults.amount("battery"))
         payload = self.scenario.payload
@@ -240,30 +252,41 @@ class World:
         )
 
     def _watch_vehicle(self) -> None:
-        (x, y, z), velocity, quaternion, _ = self._plant.state
-        low, high = self._arena.min, self._arena.max
+        position, velocity, quaternion, _ = self._plant.state
+        x, y, z = position
+        low, high = self._arena_min, self._arena_max
         self.arena_excursion = max(
             self.arena_excursion, low[0] - x, x - high[0], low[1] - y, y - high[1], z - high[2]
         )
-        self.highest = max(self.highest, z - self._floor)
-        if self._obstacles and self.motors_spun:
-            gaps = self._obstacles.gaps((x, y, z)).tolist()
-            touching = {index for index, gap in enumerate(gaps) if gap < 0}
-            self.contacts += len(touching - self._touching)
-            self._touching, self.least_gap = touching, min(self.least_gap, *gaps)
+        self.highest = max(self.highest, z - self.floor)
+        if self.motors_spun:
+            self._watch_obstacles(position)
 
-        (vx, vy, vz), (ux, uy, uz) = velocity, self._last_velocity
-        dt = max(self.time - self._watched_at, SLOW_PERIOD / 2)
+        last, dt = self._last_velocity, max(self.time - self._watched_at, SLOW_PERIOD / 2)
         self._last_velocity, self._watched_at = velocity, self.time
-        fx, fy, fz = (vx - ux) / dt, (vy - uy) / dt, (vz - uz) / dt + GRAVITY
-        forward, left, up = (fx * ex + fy * ey + fz * ez for ex, ey, ez in body_axes(quaternion))
-        self._force, upward = (forward, left, up), up / GRAVITY
-        falling = math.hypot(fx, fy, fz) < FREE_FALL_G * GRAVITY
+        fx, fy = (velocity[0] - last[0]) / dt, (velocity[1] - last[1]) / dt
+        fz = (velocity[2] - last[2]) / dt + GRAVITY
+        a, b, c = body_axes(quaternion)
+        up = fx * c[0] + fy * c[1] + fz * c[2]
+        self._force = fx * a[0] + fy * a[1] + fz * a[2], fx * b[0] + fy * b[1] + fz * b[2], up
+        upward, falling = up / GRAVITY, length(fx, fy, fz) < FREE_FALL_G * GRAVITY
         self.tumbled = False
         for index, (limit, seconds) in enumerate(TUMBLE_LIMITS):
             tilted = upward < limit and not falling
             self._tilted_for[index] = self._tilted_for[index] + SLOW_PERIOD if tilted else 0.0
             self.tumbled |= self._tilted_for[index] > seconds
+
+    def _watch_obstacles(self, position: Vector3) -> None:
+        """No gap shrinks by more than the vehicle moves, so most calls need not measure them."""
+        last = self._gaps_taken_at
+        moved = length(position[0] - last[0], position[1] - last[1], position[2] - last[2])
+        if self._obstacles is None or moved < self._room_to_move:
+            return
+        gaps = self._obstacles.gaps(position).tolist()
+        touching = {index for index, gap in enumerate(gaps) if gap < 0}
+        self.contacts += len(touching - self._touching)
+        self._touching, self.least_gap = touching, min(self.least_gap, min(gaps))
+        self._gaps_taken_at, self._room_to_move = position, min(gaps) - max(self.least_gap, 0.0)
 
 
 def check_above_floor(setup: FlightSetup, scenario: Scenario) -> None:

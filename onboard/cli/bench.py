@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from models.build import build_description, build_name
 from models.model_file import load_model
 from onboard.cli.dispatch import JsonFlag, print_json, stdout
 from onboard.config.control import ControllerKind
@@ -34,6 +35,7 @@ def bench(
     if as_json:
         print_json(
             {
+                "build": build_name(),
                 "horizon": settings.mpc.horizon,
                 "inducing": inducing,
                 "period_ms": timing.period * 1e3,
@@ -47,7 +49,8 @@ def bench(
         stdout.print(
             f"{controller}, horizon {settings.mpc.horizon}, {inducing} long-term pseudo inputs: "
             f"a step takes {timing.median * 1e3:.2f} ms, a slow one {timing.slow * 1e3:.2f} ms.\n"
-            f"{max(timing.share_left, 0):.0%} of the {timing.period * 1e3:.0f} ms period is left."
+            f"{max(timing.share_left, 0):.0%} of the {timing.period * 1e3:.0f} ms period is left.\n"
+            f"This is the {build_description()}."
         )
         if not timing.fits:
             stdout.print(f"This does not fit: {timing.cause}; {timing.cure}.")

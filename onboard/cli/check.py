@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from models.build import build_description, build_name
 from onboard.cli.dispatch import JsonFlag
 from onboard.config.control import ControllerKind
 
@@ -39,6 +40,7 @@ def check(
     uri = setup.config.link.uri
     if tilt is None:
         tilt = os.isatty(0) and not uri.startswith("udp://")
+    show_progress(f"this is the {build_description()}")
     show_warnings(warnings := priority_warnings() + wifi_warnings())
     with exclusive_use(uri):  # the timing would disturb a flight
         timing = time_controller(setup.config, setup.model, controller)
@@ -53,6 +55,7 @@ def check(
     if not tilt:
         lines.append("The rigid body's axes were not checked: use --tilt before a first flight.")
     figures = {
+        "build": build_name(),
         "axes_checked": tilt and passed,
         "share_left": timing.share_left,
         "warnings": warnings,

@@ -12,11 +12,13 @@ import typer
 from rich.console import Console
 
 from firmware_bridge.errors import BridgeError, BridgeInputError
+from models.build import build_description
 from models.errors import InputError
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
 EXTRA_OF_MODULE = {
+    "distributed": "cluster",
     "joblib": "ground",
     "matplotlib": "ground",
     "motioncapture": "vicon",
@@ -80,6 +82,7 @@ def _print_version(context: typer.Context, wanted: bool) -> None:
         from importlib.metadata import version
 
         print(context.info_name, version("dgpmpc"))
+        print(build_description())
         raise typer.Exit
 
 

@@ -15,6 +15,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC, CompressionType, Writer
 
+from models.build import build_name
 from onboard.log import json_codec
 from onboard.log.format import MODEL_ATTACHMENT, TOPICS, VERSION, Header, Source
 
@@ -30,7 +31,7 @@ def this_software() -> str:
 
 def new_header(source: Source, preset: str, **details: Any) -> Header:
     created = datetime.now(UTC).isoformat(timespec="seconds")
-    return Header(VERSION, source, this_software(), created, preset, **details)
+    return Header(VERSION, source, this_software(), created, preset, build=build_name(), **details)
 
 
 class LogEncoder:

@@ -29,6 +29,7 @@ class Header(Struct, frozen=True):
     warnings: tuple[str, ...] = ()
     undetermined: dict[str, str] | None = None  # these two as in `Track`, of an import
     shortfall: str | None = None
+    build: str | None = None  # "compiled" or "interpreted"; older logs lack it
 
 
 class Truth(Struct, frozen=True):

@@ -32,6 +32,7 @@ BENCHMARKS = {
         training.training,
         training.retrain,
         flying.sim,
+        flying.world,
     )
 }
 

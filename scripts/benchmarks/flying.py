@@ -9,6 +9,8 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any
 
+from firmware_bridge.inertial import INERTIAL_PERIOD
+from firmware_bridge.messages import MOTORS_OFF
 from groundstation.replay.rerun import replay_log
 from groundstation.replay.variation import Variation
 from groundstation.simulation.link import SimulatedLink
@@ -24,7 +26,7 @@ from onboard.loop import PRIORITY, FlightResult
 from onboard.missions.spec import FigureEight
 from onboard.records import StepInput
 from onboard.scheduling import no_garbage_collection, real_time_priority
-from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, timed
+from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, ms, timed
 from tests.realtime import Lab, children_of
 
 SHARE_OF_CORE = 0.1
@@ -78,6 +80,28 @@ def sim(bench: Bench) -> Iterator[Row]:
         beside = f"real time: {flown / seconds:.0f}× ours"
         yield Row(what, f"{seconds:.2f} s", beside)
     yield Row("that log", f"{log.stat().st_size / 1e6 / (flown / 60):.1f} MB a minute")
+
+
+def world(bench: Bench) -> Iterator[Row]:
+    """The commands of a flight in `fans`, given to a new world with no controller."""
+    setup = FlightSetup(Config(), FigureEight(laps=7.0), bench.model)
+    flown = fly_in_fans(setup)
+    steps = flown.every_step
+    commands = {round(step.input.t / INERTIAL_PERIOD): step.output.command for step in steps}
+    again = World(setup.config, load_scenario("fans"), SEED)
+
+    def run() -> None:
+        sent = MOTORS_OFF
+        for tick in range(1, max(commands) + 1):
+            again.advance(tick * INERTIAL_PERIOD)
+            _ = again.read_inertial(), again.attitude, again.pose_messages()
+            if commands.get(tick, sent) != sent:
+                again.send(sent := commands[tick])
+
+    seconds, _ = timed(run)
+    if abs(again.highest - flown.world.highest) > 1e-3:
+        raise RuntimeError("the same commands gave another flight")
+    yield Row("a simulated second of the world alone", ms(seconds / again.time))
 
 
 def _loop_row(what: str, flight: dict[str, Any]) -> Row:

@@ -40,7 +40,10 @@ def test_the_public_names_are_few_and_are_those_that_the_docs_list():
 @pytest.mark.parametrize("program", ["dgpmpc", "dgpmpc-onboard"])
 def test_both_commands_and_the_package_tell_the_version(program):
     result = run(program, "--version")
-    assert (result.returncode, result.stdout) == (0, f"{program} {version('dgpmpc')}\n")
+    assert (result.returncode, result.stdout.splitlines(keepends=True)[0]) == (
+        0,
+        f"{program} {version('dgpmpc')}\n",
+    )
     assert dgpmpc.__version__ == version("dgpmpc")
 
 

@@ -49,7 +49,7 @@ def test_the_study_jet_has_the_firmwares_path_and_air(shared):
     path = build_trajectory(WEAVING_EIGHT, Config().arena).sample(flight.mission_time)
     np.testing.assert_allclose(path[:, :3], flight.reference, atol=1e-3)
     wind = ScenarioWind(JET_WIND, np.random.default_rng(0))
-    speeds = [wind(0.0, 0.0, (x, 0.0, 0.9))[1] for x in (0.3, 0.7, -0.1)]
+    speeds = [wind.at(0.0, 0.0, (x, 0.0, 0.9))[1] for x in (0.3, 0.7, -0.1)]
     assert speeds == pytest.approx([3.0, 1.5, 1.5], abs=0.1)
 
 

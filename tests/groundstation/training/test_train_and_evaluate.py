@@ -6,7 +6,7 @@ import pytest
 
 from groundstation.flights.track_io import load_track, write_imported
 from groundstation.simulation.named import FANS_WIND
-from groundstation.simulation.wind import jet_velocity
+from groundstation.simulation.wind import JetFlow
 from groundstation.training.evaluate import evaluate_flight
 from groundstation.training.train import train
 from models.errors import InputError
@@ -36,7 +36,9 @@ def test_the_map_is_the_true_wind_on_a_path_never_flown(model):
     angle = np.linspace(0, 2 * np.pi, 100)
     places = np.column_stack([np.cos(angle), np.sin(angle), np.ones(100)])
     velocity = np.column_stack([-np.sin(angle), np.cos(angle), np.zeros(100)])
-    wind = np.array([[jet_velocity(jet, p) for jet in FANS_WIND.jets] for p in places]).sum(axis=1)
+    wind = np.array([[JetFlow(jet).velocity(p) for jet in FANS_WIND.jets] for p in places]).sum(
+        axis=1
+    )
     push = AIRFRAMES["cf21plus"].vehicle().drag_horizontal * wind
     mapped = model.gp.predict(np.hstack([places, velocity]))[0]
     assert np.linalg.norm(mapped - push) < 0.35 * np.linalg.norm(push)

@@ -11,8 +11,8 @@ from groundstation.comparison.studies import WEAVING_EIGHT
 from groundstation.replay.variation import with_settings
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
+from groundstation.simulation.noise import Gusts
 from groundstation.simulation.scenario import MocapSettings, PlantSettings, Scenario
-from groundstation.simulation.wind import Gusts
 from groundstation.training.train import train
 from groundstation.tuning.conditions import LEAST_GUST_STD, Cameras, gust_variances
 from groundstation.tuning.linear_loop import LEVEL, VERTICAL, LinearLoop, Mismatch
@@ -64,7 +64,7 @@ class Gusty:
         self._gusts = Gusts(np.random.default_rng(0), 0.3)
 
     def __call__(self, clock, position, velocity):
-        return tuple(0.15 * part for part in self._gusts(max(clock, 0.0)))
+        return tuple(0.15 * part for part in self._gusts.at(max(clock, 0.0)))
 
     def seen(self, clock, state):
         return state

@@ -140,7 +140,7 @@ def test_it_lands_at_another_height_than_it_left(monkeypatch, landing_height):
     class Furnished(World):
         def advance(self, until):
             if self.truth.position[2] > 1.0:
-                self._floor = landing_height
+                self.floor = landing_height
             super().advance(until)
 
     monkeypatch.setattr(simulator, "World", Furnished)
