@@ -28,6 +28,7 @@ __all__ = [
     "Plant",
     "ResidualModel",
     "ServiceError",
+    "campaign",
     "connect",
     "load_config",
     "load_flight",
@@ -38,6 +39,7 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
+    from dgpmpc._campaigns import campaign
     from dgpmpc._control import Command, Controller, ResidualModel
     from dgpmpc._flights import Flight, Plant, load_flight, simulate, train
     from dgpmpc._learning import DualGP, Model, load_model
@@ -49,7 +51,14 @@ else:
         if name == "__version__":
             return _importlib.import_module("importlib.metadata").version("dgpmpc")
         if name in __all__:
-            for module in ("_settings", "_remote", "_learning", "_control", "_flights"):
+            for module in (
+                "_settings",
+                "_remote",
+                "_learning",
+                "_control",
+                "_flights",
+                "_campaigns",
+            ):
                 names = vars(_importlib.import_module(f"dgpmpc.{module}"))
                 if name in names["__all__"]:
                     return globals().setdefault(name, names[name])

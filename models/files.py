@@ -3,6 +3,7 @@
 import os
 import stat
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from models.errors import InputError
@@ -24,14 +25,14 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
 
 
-def write_atomic(path: Path, content: bytes, mode: int = 0o666) -> None:
+def write_atomic(path: Path, content: bytes | Iterable[bytes], mode: int = 0o666) -> None:
     """Replace `path` so that a crash or power cut leaves the old file or the new one, whole."""
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-                file.write(content)
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)

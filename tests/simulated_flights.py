@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from groundstation.campaign.verdict import in_range
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.rotations import to_angles
 from groundstation.simulation.scenario import Scenario, WindSettings
 from onboard.config import Config
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Circle, Hover
-from scripts.safety_campaign import in_range
 
 SEED = 1000
 WIND = WindSettings(constant=(1.5, -1.0, 0.0), turbulence=0.15)

@@ -8,6 +8,7 @@ COMMANDS = {
         "demo": "demo:demo",
         "init": "init:init",
         "sim": "sim:sim",
+        "campaign": "campaign:campaign",
         "rig": "rig:rig",
         "train": "train:train",
         "evaluate": "evaluate:evaluate",

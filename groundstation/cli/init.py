@@ -17,7 +17,7 @@ def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a commented configuration and example missions. Files that exist are kept.
+    """Write a commented configuration, example missions and a vary file. Files that exist are kept.
 
     Example: dgpmpc init lab
     """

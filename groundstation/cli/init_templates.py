@@ -1,5 +1,7 @@
 """The files that `dgpmpc init` writes."""
 
+from importlib.resources import files
+
 _CONFIG = """\
 # dgpmpc configuration. As it stands, it flies in `dgpmpc sim` and against `dgpmpc rig`.
 # For a real vehicle, set the preset, the uri, the body's name and the arena.
@@ -126,6 +128,7 @@ _THERE_AND_BACK = (
 
 TEMPLATES = {
     "config.toml": _CONFIG,
+    "vary.toml": files("groundstation.campaign").joinpath("vary.toml").read_text("utf-8"),
     "missions/hover.toml": _HOVER,
     "missions/explore.toml": _EXPLORE,
     "missions/circle.toml": _CIRCLE,

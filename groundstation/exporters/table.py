@@ -60,8 +60,12 @@ def write_csv(flights: Sequence[Columns], path: Path) -> None:
     write_output(path, text.getvalue().encode(errors="replace"))
 
 
+def spreadsheet_text(text: str) -> str:
+    """Quoted, if a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run text that starts so as a formula.
-        return f"'{value}" if value.startswith(tuple("=+-@\t\r")) else value
+        return spreadsheet_text(value)
     return float(value) if math.isfinite(value) else ""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import jinja2
 import matplotlib
 import numpy as np
 
@@ -11,6 +10,7 @@ from groundstation.exporters.table import step_columns, write_csv
 from groundstation.reports import flight_figures, series_figures
 from groundstation.reports.drawing import STYLE, to_svg
 from groundstation.reports.flights import ReportedFlight, reported_flight
+from groundstation.reports.templates import template
 from models.model_file import load_model
 from models.output_file import write_output
 
@@ -46,7 +46,7 @@ def write_report(
                 "svg": to_svg(series_figures.room_figure(mapped, latest)),
                 "height": series_figures.map_height(mapped, latest),
             }
-        page = _template().render(
+        page = template("page.html").render(
             title=title or (flights[0].name if len(flights) == 1 else f"{len(flights)} flights"),
             flights=flights,
             latest=latest,
@@ -75,19 +75,3 @@ def _panels(flight: ReportedFlight) -> dict[str, str]:
         "step_time": (flight_figures.step_time_figure, flew),
     }
     return {name: to_svg(draw(flight)) for name, (draw, has_data) in figures.items() if has_data}
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("groundstation.reports", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "fixed": lambda value, digits=2: "–" if value is None else f"{value:.{digits}f}",
-        "cm": lambda metres: "–" if metres is None else f"{100 * metres:.2f}",
-        "percentile": lambda values, rank: np.percentile(values, rank) if len(values) else None,
-    }
-    return environment.get_template("page.html")

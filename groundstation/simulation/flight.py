@@ -16,6 +16,7 @@ from groundstation.simulation.fault_injection import FaultInjectedFlight
 from groundstation.simulation.link import SimulatedLink
 from groundstation.simulation.plant import MakePlant
 from groundstation.simulation.scenario import Scenario
+from groundstation.simulation.scripted_goals import GoalScript
 from groundstation.simulation.world import External, World
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.flight import Flight
@@ -23,6 +24,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.goals import Goal
 from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
+from onboard.missions.spec import Live
 from onboard.records import Event, FollowStep, Outcome, Rehearsal, Request, StepInput, StepOutput
 
 LONGEST_STALL = 30.0  # by then the guard has landed, and nothing more can happen
@@ -41,6 +43,7 @@ class SimResult:
     cause: Event | None = None  # what refused the flight or cut it short
     firmware_locked: bool = False
     guard_flew_blind: bool = False
+    goals_missed: int = 0  # of the scenario's: refused, or not reached in time
     log_loss: str | None = None
     steps: list[Step] = field(default_factory=list)
 
@@ -93,11 +96,15 @@ def simulate(
     """Fly from power-on until the vehicle lies on the floor. Equal arguments give equal flights.
 
     `steer` gives the goals of each step of a live mission, from its time and the last output.
+    Without it, the scenario's goals do.
     """
     world = World(setup.config, scenario, seed, external, make_plant)
     world.clock_starts_with_motors = scenario.clock == "takeoff"
     link, result = SimulatedLink(world, setup), SimResult(setup, world)
     flight = FaultInjectedFlight(setup, make_mpc)
+    script = GoalScript(scenario.goals)
+    if steer is None and scenario.goals and isinstance(setup.mission, Live):
+        steer = script
     period = 1 / setup.config.mpc.rate_hz
     count = setup.config.mpc.commands_per_plan
     hold = period / count if count > 1 else 0.0
@@ -144,6 +151,7 @@ def simulate(
         link.advance(world.time + period)
     result.firmware_locked = link.firmware.state == "locked"
     result.guard_flew_blind = link.guard.flew_blind
+    result.goals_missed = script.missed
     return result
 
 

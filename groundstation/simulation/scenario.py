@@ -206,6 +206,13 @@ class MocapSettings(Section, frozen=True):
     body_tilt_rad: tuple[SmallAngle, SmallAngle] = (0.0, 0.0)  # its roll and pitch, when level
 
 
+class ScriptedGoal(Section, frozen=True):
+    """Where a live mission is sent next."""
+
+    position: Point
+    leave_after_s: Seconds | None = None  # None: once it has arrived
+
+
 class Scenario(Section, frozen=True):
     version: Literal[1] = 1
     # "mission" starts the clock with the mission. A rig cannot see that, and uses the take-off.
@@ -218,3 +225,4 @@ class Scenario(Section, frozen=True):
     mocap: MocapSettings = MocapSettings()
     hand: Annotated[tuple[HandTilt, ...], Meta(max_length=256)] = ()
     faults: Annotated[tuple[Fault, ...], Meta(max_length=256)] = ()
+    goals: Annotated[tuple[ScriptedGoal, ...], Meta(max_length=256)] = ()

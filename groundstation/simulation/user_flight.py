@@ -34,11 +34,7 @@ def simulate_checked(
     seed: object,
     log: object | None,
 ) -> FlightData:
-    check_model(model, config)
-    setup = FlightSetup(config, mission, model, controller_of(controller, "controller"))
-    flyable_trajectory(mission, config, setup.vehicle)
-    room = _scenario(scenario)
-    check_above_floor(setup, room)
+    setup, room = checked_flight(mission, config, model, scenario, controller)
     path = None if log is None else path_of(log, "log")
     make_plant = None if plant is None else plant_maker(plant, room)
     result = simulate(setup, room, whole_number(seed, "seed", 0), path, make_plant=make_plant)
@@ -52,6 +48,17 @@ def simulate_checked(
     # A model names the logs that it was trained on, so that `evaluate` can tell them from new ones.
     track = replace(data.track, name=printable(path.name), sha256=file_sha256(path))
     return replace(data, track=track)
+
+
+def checked_flight(
+    mission: Mission, config: Config, model: Model | None, scenario: object, controller: object
+) -> tuple[FlightSetup, Scenario]:
+    check_model(model, config)
+    setup = FlightSetup(config, mission, model, controller_of(controller, "controller"))
+    flyable_trajectory(mission, config, setup.vehicle)
+    room = _scenario(scenario)
+    check_above_floor(setup, room)
+    return setup, room
 
 
 def _scenario(given: object) -> Scenario:

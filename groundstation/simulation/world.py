@@ -81,7 +81,7 @@ class World:
         self.clock_starts_with_motors = True
 
         wind_rng, mocap_rng, imu_rng, inertial_rng = np.random.default_rng(seed).spawn(4)
-        position = scenario.start.position or _default_start(config)
+        position = start_position(config, scenario)
         start = TrueState(position, quaternion=from_angles(0.0, 0.0, scenario.start.heading_rad))
         if scenario.plant.kind == "rotorpy" and any(f.kind == "motor" for f in scenario.faults):
             raise InputError("scenario, faults: rotorpy has no motor fault; use another plant")
@@ -292,7 +292,7 @@ class World:
 def check_above_floor(setup: FlightSetup, scenario: Scenario) -> None:
     """Refuse a mission that leads into the simulated floor, which is level with the start."""
     config = setup.config
-    floor = (scenario.start.position or _default_start(config))[2]
+    floor = start_position(config, scenario)[2]
     if floor <= config.arena.min[2]:
         return
     path = build_trajectory(setup.mission, config.arena, config.vehicle.airframe.radius)
@@ -304,7 +304,9 @@ def check_above_floor(setup: FlightSetup, scenario: Scenario) -> None:
         )
 
 
-def _default_start(config: Config) -> Vector3:
+def start_position(config: Config, scenario: Scenario) -> Vector3:
+    if scenario.start.position:
+        return scenario.start.position
     arena, obstacles = config.arena, config.obstacles()
     x, y = (
         0.0 if low + (high - low) / 10 < 0 < high - (high - low) / 10 else (low + high) / 2

@@ -24,7 +24,7 @@ from onboard.log.reader import read_log
 from onboard.missions.feasibility import check_mission
 from onboard.missions.spec import Live
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
-from scripts.random_rooms import random_room
+from tests.random_rooms import random_room
 from tests.simulated_flights import WIND, assert_landed, event_names
 
 ROOM = Config(arena=ArenaConfig(obstacles=(CylinderConfig((0.0, 1.2), 0.25),)))

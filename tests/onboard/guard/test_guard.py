@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
+from groundstation.campaign.verdict import in_range
 from groundstation.simulation.named import FANS_WIND
 from groundstation.simulation.scenario import Fault, PlantSettings, Start, WindSettings
 from models.vehicle import CRAZYFLIES
@@ -19,7 +20,6 @@ from onboard.flight.ground import TouchdownDetector
 from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardSettings, Order
 from onboard.missions.spec import FigureEight, Hover
-from scripts.safety_campaign import in_range
 from tests.onboard.supervisor.test_faults import frames
 from tests.simulated_flights import assert_landed, fly, fly_with_faults
 

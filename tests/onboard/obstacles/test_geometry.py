@@ -16,7 +16,7 @@ from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Explore, Waypoints
 from onboard.text.toml_file import convert_table
-from scripts.random_rooms import random_room
+from tests.random_rooms import random_room
 
 CYLINDER = CylinderConfig((0.5, -0.2), 0.3, 1.2)
 HANGING = BoxConfig((-1.0, 0.0, 0.8), (-0.4, 0.2, 1.1))

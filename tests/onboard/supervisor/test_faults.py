@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import decode_pose
+from groundstation.campaign.verdict import in_range
 from groundstation.simulation.scenario import (
     Fault,
     Jet,
@@ -29,7 +30,6 @@ from onboard.control.controller import Controller
 from onboard.flight.flight import Flight
 from onboard.flight.ground import TouchdownDetector
 from onboard.missions.spec import Hover, Waypoints
-from scripts.safety_campaign import in_range
 from tests.simulated_flights import (
     assert_landed,
     event_names,

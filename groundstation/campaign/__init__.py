@@ -1,0 +1,1 @@
+"""Many simulated flights over varied vehicles, winds and faults: `dgpmpc campaign`."""
