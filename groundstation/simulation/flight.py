@@ -199,6 +199,6 @@ def _gather(
         link_error=link.error,
         request=next((kind for kind in REQUESTS if active(kind)), None),
         missed_deadline=late,
-        takeover=link.guard.takeover,
+        takeover=link.takeover,
         rehearsal=next((kind for kind in REHEARSALS if active(kind)), None),
     )

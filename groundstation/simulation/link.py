@@ -1,5 +1,7 @@
 """The guard, the radio and the firmware between a simulated flight and its world."""
 
+from msgspec import json
+
 from firmware_bridge.inertial import INERTIAL_PERIOD, InertialMean
 from firmware_bridge.integrals import integrals_of
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry, VehicleInfo
@@ -12,8 +14,8 @@ from groundstation.simulation.rig.supervisor import FLYING_STATES, FirmwareSuper
 from groundstation.simulation.world import World
 from onboard.flight.setup import FlightSetup
 from onboard.guard.guard import PERIOD, Guard
-from onboard.guard.messages import GuardSettings, Order
-from onboard.records import StepOutput
+from onboard.guard.messages import GuardReport, GuardSettings, Order
+from onboard.records import StepOutput, Takeover
 
 FIRMWARE_PERIOD = 0.05
 READINGS_A_SAMPLE = 5  # of the accelerometer, to one sample of telemetry
@@ -30,6 +32,7 @@ class SimulatedLink:
         self.vehicle = VehicleInfo("simulated " + world.airframe.name, brushless)
         self.error: str | None = None
         self.guard = Guard(GuardSettings.of(setup.config, setup.vehicle))
+        self.takeover: Takeover | None = None
         self._gains = stock_gains(brushless)
         self._body = setup.config.mocap.body
         self._frames: list[PoseFrame | None] = []
@@ -46,6 +49,7 @@ class SimulatedLink:
         if command and order.arm and not self._world.motors_spun and self._radio_works:
             self.firmware.request_arming(True)
         self._transmit(command)
+        self._report()
         self._apply()
 
     def advance(self, until: float) -> None:
@@ -64,6 +68,7 @@ class SimulatedLink:
             frames = [decode_pose(data, self._body, at) for at, data in world.pose_messages()]
             self._frames += frames
             self._transmit(self.guard.update(world.time, list(filter(None, frames)), self._latest))
+            self._report()
             self._apply()
 
     def poses(self) -> tuple[PoseFrame, ...]:
@@ -100,6 +105,12 @@ class SimulatedLink:
             if due > patience + TIME_TOLERANCE:
                 self.error = "no link to the Crazyflie: the scenario has a fault of the radio"
         world.advance(until)
+
+    def _report(self) -> None:
+        """Through the codec of the guard's pipe, which refuses what Python would let pass."""
+        if self.guard.takeover:
+            line = json.encode(GuardReport(takeover=self.guard.takeover))
+            self.takeover = json.decode(line, type=GuardReport).takeover
 
     def _sample(self) -> Telemetry:
         world, state = self._world, self.firmware.state

@@ -56,7 +56,9 @@ def least_height(obstacles: Obstacles, position: ArrayLike, spot: Array) -> floa
     passed = (gaps.min(axis=0) < np.minimum(OVERHEAD_GAP, gaps[-1] - LEAST_GAP)) & (
         obstacles.top < here[2]
     )
-    return obstacles.top[passed].max(initial=-np.inf) + obstacles.vehicle_radius + OVERHEAD_GAP
+    return (
+        float(obstacles.top[passed].max(initial=-np.inf)) + obstacles.vehicle_radius + OVERHEAD_GAP
+    )
 
 
 def free_share(obstacles: Obstacles, start: ArrayLike, end: ArrayLike) -> float:
