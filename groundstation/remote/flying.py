@@ -11,6 +11,7 @@ import msgspec
 from groundstation.remote.client import Client, Unreachable
 from groundstation.remote.halting import deliver
 from onboard.config.control import ControllerKind
+from onboard.guard.presses import Presses
 from onboard.missions.spec import Mission, portable_keys
 from onboard.service import protocol
 from onboard.service.protocol import Ending, FlightRecord
@@ -61,7 +62,7 @@ class _Overtaken(Exception):
 class _InterruptibleLine:
     """Asks for a flight's record. A Ctrl-C goes out at once, ahead of whatever is awaited."""
 
-    def __init__(self, client: Client, interrupts: list[int], say: Callable[[str], None]) -> None:
+    def __init__(self, client: Client, interrupts: Presses, say: Callable[[str], None]) -> None:
         self._client, self._interrupts, self._say = client, interrupts, say
         self._sent = self._delivered = 0  # counts of Ctrl-C
         self._told_of_silence = False
@@ -82,7 +83,7 @@ class _InterruptibleLine:
                 return record
 
     def _pressed(self) -> int:
-        return min(len(self._interrupts), len(HALTS))
+        return min(self._interrupts.count, len(HALTS))
 
     def _give_way(self, _waited: float) -> None:
         if self._pressed() > self._sent:
@@ -113,9 +114,9 @@ def _follow(
 
 
 @contextmanager
-def _counting_interrupts() -> Iterator[list[int]]:
-    interrupts: list[int] = []
-    usual = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+def _counting_interrupts() -> Iterator[Presses]:
+    interrupts = Presses()
+    usual = signal.signal(signal.SIGINT, lambda *_: interrupts.note())
     try:
         yield interrupts
     finally:

@@ -71,7 +71,7 @@ class GuardProcess:
                     announced = True
                     _announce(
                         f"the guard lands: {guard.takeover.cause}; "
-                        f"`kill -INT {os.getpid()}`, twice, stops the motors"
+                        f"`kill -INT {os.getpid()}`, twice with a pause, stops the motors"
                     )
         finally:
             sender.close()

@@ -4,6 +4,7 @@ import os
 import signal
 
 from onboard.guard.messages import LAND, STOP
+from onboard.guard.presses import Presses
 from onboard.records import Request
 
 # Ctrl-Z and Ctrl-\ would otherwise freeze or kill the program with the vehicle in the air.
@@ -19,7 +20,7 @@ class Requests:
     def __init__(self, pipe: int | None = None) -> None:
         self.pipe = pipe
         self._land = self._stop = False
-        self._interrupts = 0
+        self._presses = Presses()
 
     def land(self) -> None:
         self._land = True
@@ -32,9 +33,10 @@ class Requests:
         return "stop" if self._stop else "land" if self._land else None
 
     def hear(self, byte: int) -> None:
-        """A signal asks for a landing, and a second SIGINT stops the motors."""
-        self._interrupts += byte == signal.SIGINT
-        if byte in STOP or self._interrupts > 1:
+        """A signal asks for a landing, and a second press of Ctrl-C stops the motors."""
+        if byte == signal.SIGINT:
+            self._presses.note()
+        if byte in STOP or self._presses.count > 1:
             self.stop()
         elif byte in LAND or byte in LANDING_SIGNALS:
             self.land()

@@ -18,6 +18,7 @@ from firmware_bridge.errors import BridgeError
 from models.errors import InputError
 from onboard.config import Config
 from onboard.flight_lock import try_lock
+from onboard.guard.presses import Presses
 from onboard.service import protocol
 from onboard.service.listener import Letter, Listener
 from onboard.service.protocol import Refusal
@@ -74,6 +75,7 @@ class _Server:
         self._service = service
         self._notifier = Notifier()
         self._signals: list[int] = []
+        self._presses = Presses()
         self._halts: deque[protocol.Halt] = deque(maxlen=REMEMBERED_HALTS)
         self._jobs: queue.Queue[Job | None] = queue.Queue()
         self._replies = context.socket(zmq.PULL)
@@ -83,7 +85,7 @@ class _Server:
         self._poller.register(self._replies, zmq.POLLIN)
         threading.Thread(target=self._transfer_all, args=[context], daemon=True).start()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda number, _: self._signals.append(number))
+            signal.signal(number, lambda number, _: self._hear(number))
         signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # a suspended service would not hear `stop`
 
     def run(self) -> None:
@@ -103,6 +105,13 @@ class _Server:
     def close(self) -> None:
         self._jobs.put(None)
         self._replies.close()
+
+    def _hear(self, number: int) -> None:
+        before = self._presses.count
+        if number == signal.SIGINT:
+            self._presses.note()
+        if number != signal.SIGINT or self._presses.count > before:
+            self._signals.append(number)
 
     def _obey(self, number: int) -> None:
         again = self._service.shutting_down and number == signal.SIGINT

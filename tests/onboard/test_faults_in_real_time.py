@@ -10,6 +10,7 @@ import pytest
 import zmq
 
 from firmware_bridge.poses import PosePublisher
+from onboard.guard.presses import SAME_PRESS
 from onboard.log.reader import read_log
 from tests.commands import run_json
 from tests.realtime import Lab, free_port, side_by_side, wait_for
@@ -119,6 +120,8 @@ def landing_on(number):
             rig = lab.start_rig()
             flight = start_hovering(lab)
             flight.signal(number)
+            time.sleep(0.02)
+            flight.signal(number)  # as `timeout` passes it on
             assert "land_requested" in event_names(flight.result(status=1, timeout=EXIT_TIME))
             assert_down(rig)
 
@@ -132,6 +135,7 @@ def a_second_sigint_stops_the_motors(folder):
         flight = start_hovering(lab)
         flight.signal(signal.SIGINT)
         flight.wait_to_say("land_requested")
+        time.sleep(SAME_PRESS)
         flight.signal(signal.SIGINT)
         assert rig.wait_until(lambda state: state["thrust"] == 0)["position"][2] > 0.3
         assert flight.result(status=1)["outcome"] == "stopped"

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from groundstation.remote.client import Client, Unreachable
 from groundstation.remote.fetch import fetch_logs
 from groundstation.remote.halting import deliver
+from onboard.guard.presses import SAME_PRESS
 from onboard.service import protocol
 from onboard.service.protocol import Status
 from tests.realtime import wait_for
@@ -56,6 +57,7 @@ def test_ctrl_c_in_a_stall_is_acknowledged_at_once_and_arrives_after_it(lab, pro
     proxy.stall(60)
     desk.wait_to_say("no answer from the service")
     for name in ("land", "stop"):
+        time.sleep(SAME_PRESS)
         desk.signal(signal.SIGINT)
         desk.wait_to_say(f"{name}: not delivered yet", timeout=5)
     assert rig.latest()["position"][2] > 0.2

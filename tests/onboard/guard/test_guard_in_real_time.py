@@ -10,6 +10,7 @@ import pytest
 
 from firmware_bridge.errors import BridgeError
 from onboard.flight_lock import exclusive_use
+from onboard.guard.presses import SAME_PRESS
 from onboard.log.reader import read_log
 from onboard.service import protocol
 from tests.commands import run_json
@@ -128,6 +129,7 @@ def two_sigints_stop_the_motors_while_the_interpreter_hangs(folder):
         flight = start_faulty(lab, "hang", lab.hover(60, height=1.5))
         for words in ("hanging", "the guard lands"):
             flight.wait_to_say(words)
+            time.sleep(SAME_PRESS)
             os.killpg(flight.process.pid, signal.SIGINT)
         assert_motors_stop_in_the_air(rig)
         assert flight.result(status=1)["outcome"] == "stopped"
