@@ -58,8 +58,8 @@ class AttitudeFit:
         latency += vehicle.attitude_lag + vehicle.delay
         lag = min(max(latency, LEAST_LAG), first.attitude_lag)
         delay = within(latency - lag, 0.0, MOST_DELAY, first.delay)
-        state.tilt += (gain - vehicle.attitude_gain) * by_command
-        state.tilt += (drag_tilt - vehicle.drag_tilt_gain) * state.drag_tilt
+        commanded = state.tilt - vehicle.drag_tilt_gain * state.drag_tilt
+        state.tilt = commanded * gain / vehicle.attitude_gain + drag_tilt * state.drag_tilt
         self._by_command = state.tilt - drag_tilt * state.drag_tilt
         return replace(
             vehicle, attitude_gain=gain, attitude_lag=lag, delay=delay, drag_tilt_gain=drag_tilt
