@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from dgpmpc._checked_flight import checked_flight
 from dgpmpc._learning import Model, inner_model
 from dgpmpc._settings import Config, FilePath, Mission, inner_config, inner_mission
 from groundstation.campaign.definition import Campaign, Vary, load_vary
-from groundstation.simulation.user_flight import checked_flight
 from models.arguments import instance_of, path_of
 from onboard.text.plain import plain_table
 from onboard.text.toml_file import convert_table

@@ -6,10 +6,10 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from dgpmpc._learning import Model, inner_model
+from dgpmpc._own_loop import UserLoop
 from dgpmpc._settings import Config, Mission, inner_config, inner_mission
 from firmware_bridge.messages import Command
 from models.arrays import Array
-from onboard.flight.user_loop import UserLoop
 
 __all__ = ["Command", "Controller", "ResidualModel"]
 

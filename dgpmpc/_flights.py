@@ -7,13 +7,13 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from dgpmpc._checked_flight import simulate_checked
+from dgpmpc._checked_training import train_checked
 from dgpmpc._control import Command, ResidualModel
 from dgpmpc._learning import Model, inner_model
 from dgpmpc._settings import Config, FilePath, Mission, inner_config, inner_mission
 from groundstation.flights import loading
 from groundstation.flights.flight_data import FlightData
-from groundstation.simulation.user_flight import simulate_checked
-from groundstation.training.user_training import train_checked
 from models.arguments import instance_of, list_of, path_of
 from models.arrays import Array
 

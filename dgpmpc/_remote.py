@@ -4,9 +4,9 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from dgpmpc._checked_connection import UserConnection
 from dgpmpc._settings import Config, FilePath, Mission, inner_config, inner_mission, load_config
 from firmware_bridge.errors import BridgeError
-from groundstation.remote.user_connection import UserConnection
 from onboard.service.protocol import Land, Stop
 
 __all__ = ["Connection", "ServiceError", "connect"]

@@ -8,7 +8,7 @@ from onboard.control.diagnostics import Diagnostics
 from onboard.flight.setup import FlightSetup
 from onboard.log.writer import FlightLogWriter
 from onboard.missions.spec import Hover
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 
 SETUP = FlightSetup(Config(), Hover())
 

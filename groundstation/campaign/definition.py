@@ -17,7 +17,7 @@ from onboard.config.loading import changed_config
 from onboard.config.section import Section
 from onboard.flight.setup import FlightSetup
 from onboard.flight.takeoff_place import obstruction
-from onboard.flight.user_checks import check_model, flyable_trajectory
+from onboard.missions.flyable import check_model, flyable_trajectory
 from onboard.missions.loading import mission_of_table
 from onboard.missions.spec import Live, Mission
 from onboard.text.toml_file import convert_table, read_toml

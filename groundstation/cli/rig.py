@@ -49,7 +49,7 @@ def rig(
     from groundstation.simulation.rig.server import Rig, rig_addresses
     from groundstation.simulation.world import World
     from onboard.config.loading import load_config
-    from onboard.scheduling import real_time_priority
+    from onboard.host.scheduling import real_time_priority
 
     settings = load_config(config)
     try:

@@ -13,7 +13,7 @@ from models.signals import interpolate, rms
 from onboard.config import Config
 from onboard.control.diagnostics import Diagnostics
 from onboard.log.format import Step
-from onboard.records import Event
+from onboard.step.records import Event
 
 MAX_POSE_DISTANCE_S = 0.05
 RESIDUAL_COLUMNS = ("residual", "long_mean", "long_std", "short_mean", "short_std")

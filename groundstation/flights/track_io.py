@@ -18,7 +18,7 @@ from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import Header, ImportedCommand, ImportedPose, Step
 from onboard.log.reader import FlightLog, read_log
 from onboard.log.writer import cannot_create
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 from onboard.supervisor.radio_watch import DROPOUT, OVERDUE, SETTLE_TIME
 from onboard.text.decoding import printable
 

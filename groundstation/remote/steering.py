@@ -10,9 +10,9 @@ import msgspec
 from firmware_bridge.errors import BridgeError
 from groundstation.remote.client import Client, Unreachable
 from models.errors import InputError
-from onboard.goals import MAX_GOAL_AGE, Goal
 from onboard.service import protocol
 from onboard.service.protocol import FlightRecord, Refusal
+from onboard.step.goals import MAX_GOAL_AGE, Goal
 from onboard.text.decoding import printable
 
 POLL_INTERVAL = 0.05

@@ -16,7 +16,7 @@ from models.arrays import Array, Vector3
 from models.errors import InputError
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog
-from onboard.records import FollowStep
+from onboard.step.records import FollowStep
 
 TOLERANCE = 1e-9
 CHANNELS = ("roll", "pitch", "yaw_rate", "thrust")

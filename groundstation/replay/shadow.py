@@ -14,7 +14,7 @@ from models.signals import interpolate
 from onboard.config import Config
 from onboard.control.controller import Controller, Learning
 from onboard.log.format import Step
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 
 SCALE_LEARNED_AFTER = 1.4  # into each stretch
 

@@ -13,7 +13,7 @@ from onboard.control.mpc import MakeMpc, Mpc, Reference, Result, Situation
 from onboard.control.residual import ResidualModel
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.records import Rehearsal, StepInput, StepOutput
+from onboard.step.records import Rehearsal, StepInput, StepOutput
 
 SPOILT_MEANS: dict[Rehearsal | None, float] = {"gp_nan": math.nan, "gp_absurd": 1e3}
 

@@ -21,11 +21,19 @@ from groundstation.simulation.world import External, World
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.goals import Goal
 from onboard.log.format import Step, Truth
 from onboard.log.writer import FlightLogWriter
 from onboard.missions.spec import Live
-from onboard.records import Event, FollowStep, Outcome, Rehearsal, Request, StepInput, StepOutput
+from onboard.step.goals import Goal
+from onboard.step.records import (
+    Event,
+    FollowStep,
+    Outcome,
+    Rehearsal,
+    Request,
+    StepInput,
+    StepOutput,
+)
 
 LONGEST_STALL = 30.0  # by then the guard has landed, and nothing more can happen
 LONGEST_FALL = 10.0

@@ -15,7 +15,7 @@ from groundstation.simulation.world import World
 from onboard.flight.setup import FlightSetup
 from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardReport, GuardSettings, Order
-from onboard.records import StepOutput, Takeover
+from onboard.step.records import StepOutput, Takeover
 
 FIRMWARE_PERIOD = 0.05
 READINGS_A_SAMPLE = 5  # of the accelerometer, to one sample of telemetry

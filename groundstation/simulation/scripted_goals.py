@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from groundstation.simulation.scenario import ScriptedGoal
-from onboard.goals import Goal
-from onboard.records import StepOutput
+from onboard.step.goals import Goal
+from onboard.step.records import StepOutput
 
 ARRIVED_WITHIN, ARRIVAL_TIME = 0.1, 25.0
 

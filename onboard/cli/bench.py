@@ -7,10 +7,10 @@ import typer
 
 from models.build import build_description, build_name
 from models.model_file import load_model
+from onboard.bench.timing import time_controller
 from onboard.cli.dispatch import JsonFlag, print_json, stdout
 from onboard.config.control import ControllerKind
 from onboard.config.loading import load_config
-from onboard.timing import time_controller
 
 STEPS = 300
 BUDGET = 10.0  # seconds of processor time

@@ -28,13 +28,13 @@ def check(
 
     Example: dgpmpc-onboard check --config config.toml --tilt
     """
-    from onboard import loop
+    from onboard.bench.timing import time_controller
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
-    from onboard.flight_lock import exclusive_use
     from onboard.guard.requests import requests_from_signals
-    from onboard.host_check import priority_warnings, wifi_warnings
-    from onboard.timing import time_controller
+    from onboard.host.flight_lock import exclusive_use
+    from onboard.host.host_check import priority_warnings, wifi_warnings
+    from onboard.realtime import loop
 
     setup = load_setup(config, mission, model, controller)
     uri = setup.config.link.uri

@@ -16,7 +16,7 @@ from models.files import read_bytes
 from models.vehicle import AIRFRAMES
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 from onboard.config.loading import load_config
-from onboard.flight_lock import exclusive_use
+from onboard.host.flight_lock import exclusive_use
 
 
 class Processor(StrEnum):

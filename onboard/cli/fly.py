@@ -26,11 +26,11 @@ def fly(
 
     Example: dgpmpc-onboard fly --config config.toml --mission circle.toml --log one.mcap
     """
-    from onboard import loop
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.guard.requests import requests_from_signals
-    from onboard.host_check import priority_warnings
+    from onboard.host.host_check import priority_warnings
+    from onboard.realtime import loop
 
     about_mission: list[str] = []
     setup = load_setup(config, mission, model, controller, about_mission)

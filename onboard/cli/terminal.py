@@ -11,8 +11,8 @@ import typer
 
 from firmware_bridge.messages import VehicleInfo
 from onboard.cli.dispatch import EXIT_FAILED, print_json, stderr, stdout
-from onboard.loop import FlightResult, OnStep
-from onboard.records import Phase, StepInput, StepOutput
+from onboard.realtime.loop import FlightResult, OnStep
+from onboard.step.records import Phase, StepInput, StepOutput
 
 FLUSH_TIMEOUT = 1.0
 

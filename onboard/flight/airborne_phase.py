@@ -21,7 +21,7 @@ from onboard.flight.thrust import ThrustBudget
 from onboard.flight.turning import Turning, time_to_turn
 from onboard.missions.spec import Live
 from onboard.missions.trajectory import Trajectory
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 from onboard.supervisor.body_frame import NoseCheck
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.monitor import Monitor

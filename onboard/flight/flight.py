@@ -9,7 +9,7 @@ from onboard.flight.takeoff_place import obstruction
 from onboard.missions.live import anywhere_in, hover_above
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Live
-from onboard.records import Event, StepInput, StepOutput, Takeover
+from onboard.step.records import Event, StepInput, StepOutput, Takeover
 from onboard.supervisor.body_frame import PROMPT, HandTiltCheck
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.preflight import Preflight

@@ -9,9 +9,9 @@ from models.errors import InputError
 from models.signals import interpolate
 from models.vehicle import Vehicle
 from onboard.config import Config
-from onboard.goals import Goal
 from onboard.missions.feasibility import first_problem
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.step.goals import Goal
 from onboard.text.places import place_text
 
 FARTHEST = 1e4  # m and m/s; beyond it the arithmetic could overflow

@@ -9,11 +9,11 @@ from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.flight.goal_checks import path_rows
 from onboard.flight.route import LEG_GRID, Route, Router, quintic
-from onboard.goals import Goal
 from onboard.missions.feasibility import FLOOR_CLEARANCE
 from onboard.missions.rounding import DETOUR_PACE, Legs, superposed, timed, window_for, with_waits
 from onboard.missions.spec import MAX_DURATION, Live
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.step.goals import Goal
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.text.places import place_text
 

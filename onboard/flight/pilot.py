@@ -5,7 +5,7 @@ import math
 from firmware_bridge.messages import Command
 from onboard.control.controller import Controller
 from onboard.flight.route import Route
-from onboard.records import StepInput
+from onboard.step.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 
 LAST_PLAN_TIME = 0.35  # an older plan knows too little of the wind

@@ -10,7 +10,7 @@ from firmware_bridge.units import MAX_THRUST
 from onboard.guard.landing import Landing, could_stop_inside
 from onboard.guard.messages import GuardSettings, Order
 from onboard.guard.tracker import COAST_AFTER, RestingPoses, Tracker, motion_of
-from onboard.records import Request, Takeover, TakeoverReason
+from onboard.step.records import Request, Takeover, TakeoverReason
 from onboard.supervisor.pose_screen import TUMBLE, uprightness
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust

@@ -9,7 +9,7 @@ from firmware_bridge.messages import Command, Telemetry, VehicleInfo
 from models.arrays import Vector3
 from models.vehicle import Vehicle
 from onboard.obstacles.prisms import Prism
-from onboard.records import Request, StepOutput, Takeover
+from onboard.step.records import Request, StepOutput, Takeover
 
 if TYPE_CHECKING:  # the guard's process gets `GuardSettings`, and loads no configuration
     from onboard.config import Config

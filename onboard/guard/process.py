@@ -21,8 +21,8 @@ from firmware_bridge.sender import Sender
 from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardReport, GuardSettings, LineReader, Order
 from onboard.guard.requests import Requests
-from onboard.records import Request
-from onboard.scheduling import GUARD_PRIORITY, real_time_priority
+from onboard.host.scheduling import GUARD_PRIORITY, real_time_priority
+from onboard.step.records import Request
 
 HEARTBEAT = 0.25
 UNREAD_AFTER = 1.0  # then the controller is frozen, and the pipe's room is kept for the last report

@@ -5,7 +5,7 @@ import signal
 
 from onboard.guard.messages import LAND, STOP
 from onboard.guard.presses import Presses
-from onboard.records import Request
+from onboard.step.records import Request
 
 # Ctrl-Z and Ctrl-\ would otherwise freeze or kill the program with the vehicle in the air.
 LANDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT)

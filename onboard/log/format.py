@@ -5,7 +5,7 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from models.arrays import Quaternion, Vector3
-from onboard.records import FollowStep, StepInput, StepOutput
+from onboard.step.records import FollowStep, StepInput, StepOutput
 
 VERSION = 2
 CUSTOM_CONTROLLER = "custom"  # a residual model of the user's own, which no log can hold

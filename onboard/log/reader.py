@@ -31,7 +31,7 @@ from onboard.log.format import (
     Step,
 )
 from onboard.missions.spec import Mission
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 
 MAX_LOG_BYTES = 1_500_000_000
 MAX_DURATION_S = 86_400.0

@@ -18,7 +18,7 @@ from onboard.flight.setup import FlightSetup
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import CUSTOM_CONTROLLER, Step, Truth
 from onboard.missions.spec import portable_keys
-from onboard.records import FollowStep, StepInput, StepOutput
+from onboard.step.records import FollowStep, StepInput, StepOutput
 
 QUEUE_STEPS = 1200  # two minutes at 10 Hz, in under 10 MB
 RETRY_S = 0.2

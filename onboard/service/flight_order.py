@@ -5,8 +5,8 @@ from msgspec import Raw, Struct
 from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.config.control import ControllerKind
-from onboard.records import Event
 from onboard.service.protocol import Ending, Readings
+from onboard.step.records import Event
 
 MAX_REPORT_BYTES = 65_536
 

@@ -17,17 +17,17 @@ import msgspec
 from firmware_bridge.errors import BridgeError, BridgeInputError
 from models.errors import InputError
 from models.model_file import load_model
-from onboard import loop
 from onboard.flight.setup import FlightSetup
-from onboard.goals import MAX_GOAL_AGE, Goal
 from onboard.guard.requests import Requests
-from onboard.host_check import priority_warnings
+from onboard.host.host_check import priority_warnings
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Live, Mission
-from onboard.records import StepInput, StepOutput
+from onboard.realtime import loop
 from onboard.service.flight_order import MAX_REPORT_BYTES, FlightOrder, Report
 from onboard.service.protocol import Ending, Readings, decode
+from onboard.step.goals import MAX_GOAL_AGE, Goal
+from onboard.step.records import StepInput, StepOutput
 
 # The kernel ends this process if no step comes in time, whatever holds the interpreter.
 FIRST_STEP_WITHIN_S = 120

@@ -20,12 +20,12 @@ import msgspec
 
 from models.errors import InputError
 from onboard.config import Config
-from onboard.goals import Goal
 from onboard.guard.messages import LAND, PROBE
 from onboard.service.flight_order import MAX_REPORT_BYTES, FlightOrder, Report
 from onboard.service.log_store import LogStore
 from onboard.service.protocol import Ending, FlightRecord, Fly
 from onboard.service.state_file import load_state, save_state
+from onboard.step.goals import Goal
 
 REMEMBERED_FLIGHTS = 50
 MAX_EVENTS = 100

@@ -9,9 +9,9 @@ from models.errors import InputError
 from onboard.config import Config
 from onboard.flight.goal_checks import check_goal
 from onboard.flight.route import Router
-from onboard.goals import MAX_GOAL_AGE, MAX_GOALS_A_SECOND, Goal
 from onboard.service.flight_runner import FlightRunner
 from onboard.service.protocol import FlightRecord, Refusal, SendGoal
+from onboard.step.goals import MAX_GOAL_AGE, MAX_GOALS_A_SECOND, Goal
 
 
 class GoalGate:

@@ -8,8 +8,8 @@ from msgspec import Meta, Raw, Struct
 from firmware_bridge.errors import BridgeError
 from models.arrays import Vector3
 from onboard.config.control import ControllerKind
-from onboard.goals import Goal
-from onboard.records import Event, Outcome, Phase
+from onboard.step.goals import Goal
+from onboard.step.records import Event, Outcome, Phase
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 16_000_000

@@ -17,8 +17,8 @@ import zmq
 from firmware_bridge.errors import BridgeError
 from models.errors import InputError
 from onboard.config import Config
-from onboard.flight_lock import try_lock
 from onboard.guard.presses import Presses
+from onboard.host.flight_lock import try_lock
 from onboard.service import protocol
 from onboard.service.listener import Letter, Listener
 from onboard.service.protocol import Refusal

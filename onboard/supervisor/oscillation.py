@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from models.arrays import Vector3
-from onboard.records import Event
+from onboard.step.records import Event
 from onboard.supervisor.conditions import CURES, Condition, Findings
 
 

@@ -11,7 +11,7 @@ from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
 from onboard.config import Config
 from onboard.control.pose import Pose
-from onboard.records import StepInput
+from onboard.step.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.firmware_review import review_firmware

@@ -3,7 +3,7 @@
 import math
 from enum import StrEnum, auto
 
-from onboard.records import Event, Outcome, Phase
+from onboard.step.records import Event, Outcome, Phase
 from onboard.supervisor.conditions import CURES, Condition, Findings
 
 REPORT_INTERVAL = 2.0  # a condition is reported again once it has been absent for this long

@@ -4,7 +4,7 @@ import math
 
 from firmware_bridge.messages import Telemetry, VehicleInfo
 from firmware_bridge.silence import TELEMETRY_TIMEOUT
-from onboard.records import StepInput
+from onboard.step.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 
 LOW_VOLTAGE_TIME = 1.0  # a burst of thrust sags the battery for less

@@ -20,12 +20,12 @@ from models.model_file import save_model
 from onboard.config import Config
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
+from onboard.host.scheduling import no_garbage_collection, real_time_priority
 from onboard.log.reader import read_log
 from onboard.log.writer import FlightLogWriter
-from onboard.loop import PRIORITY, FlightResult
 from onboard.missions.spec import FigureEight
-from onboard.records import StepInput
-from onboard.scheduling import no_garbage_collection, real_time_priority
+from onboard.realtime.loop import PRIORITY, FlightResult
+from onboard.step.records import StepInput
 from scripts.benchmarks.common import SEED, Bench, Row, alone, fly_in_fans, memory_mb, ms, timed
 from tests.realtime import Lab, children_of
 

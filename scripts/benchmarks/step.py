@@ -12,16 +12,16 @@ from models.dynamics import LinearStep
 from models.gp_inputs import InputName
 from models.model import Model
 from models.vehicle import GRAVITY
+from onboard.bench.timing import TimedStep, timed_flight, timing_path
 from onboard.config import Config
 from onboard.config.control import ArenaConfig, MpcConfig
 from onboard.config.obstacles import BoxConfig, CylinderConfig, ObstacleList
 from onboard.control.tracking import Tracking
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
+from onboard.host.scheduling import no_garbage_collection
 from onboard.missions.spec import FigureEight
 from onboard.missions.trajectory import Trajectory
-from onboard.scheduling import no_garbage_collection
-from onboard.timing import TimedStep, timed_flight, timing_path
 from scripts.benchmarks.common import Bench, Row, fly_in_fans, ms, timed
 
 NINE_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")

@@ -6,7 +6,7 @@ import pytest
 
 import dgpmpc
 from dgpmpc import Config, InputError, Mission
-from onboard.control.user_residual import UserResidual
+from dgpmpc._own_residual import UserResidual
 from tests.commands import run_json
 from tests.own_vehicle import PointMass
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from firmware_bridge.messages import PoseFrame
 from firmware_bridge.pose_message import BadPoseMessage, decode_pose, encode_poses, parse_pose
-from onboard.scheduling import no_garbage_collection
+from onboard.host.scheduling import no_garbage_collection
 
 BODY = {"p": [1.0, -2.0, 0.5], "q": [0.0, 0.0, 0.0, 1.0]}
 MESSAGE = {"v": 1, "seq": 1042, "t": 8123.5, "bodies": {"cf1": BODY}}

@@ -17,8 +17,9 @@ if FAULT == "hiccups":
     time.time = lambda: next(leaps)
     time.time_ns = lambda: int(next(leaps) * 1e9)
 
-from onboard import cli, loop  # noqa: E402
+from onboard import cli  # noqa: E402
 from onboard.flight import airborne_phase  # noqa: E402
+from onboard.realtime import loop  # noqa: E402
 
 
 def ask_for(**absurd):

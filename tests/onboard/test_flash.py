@@ -8,8 +8,8 @@ import cflib.crtp
 import pytest
 
 from firmware_bridge import flash as flashing
-from onboard import flight_lock
 from onboard.cli import main
+from onboard.host import flight_lock
 from tests.firmware_bridge.bootloader_stand_in import (
     COLD_BOOT_URI,
     PAGE,

@@ -10,10 +10,10 @@ import typer
 
 from firmware_bridge.poses import PosePublisher
 from models.errors import InputError
-from onboard import timing
+from onboard.bench import timing
 from onboard.cli.check import check
 from onboard.config.loading import load_config
-from onboard.flight_lock import exclusive_use
+from onboard.host.flight_lock import exclusive_use
 from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
 from tests.realtime import Lab, children_of, has_ended, wait_for
 

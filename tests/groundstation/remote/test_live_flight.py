@@ -12,11 +12,11 @@ import dgpmpc
 from groundstation.remote.steering import ServiceClock
 from groundstation.replay.rerun import replay_log
 from groundstation.replay.variation import vary
-from onboard.goals import MAX_GOALS_A_SECOND, Goal
 from onboard.log.reader import read_log
 from onboard.service import protocol
 from onboard.service.keys import KeyFolder, ensure_secret
 from onboard.service.protocol import Refusal
+from onboard.step.goals import MAX_GOALS_A_SECOND, Goal
 from tests.realtime import wait_for
 from tests.service_lab import ServiceLab, kill
 from tests.slow_network import DelayingProxy

@@ -15,9 +15,9 @@ from groundstation.simulation.scenario import Scenario, WindSettings
 from onboard.config import Config
 from onboard.control.plan import Plan
 from onboard.flight.setup import FlightSetup
-from onboard.links import _next_follow
 from onboard.log.reader import read_log
 from onboard.missions.spec import Hover
+from onboard.realtime.links import _next_follow
 from tests.simulated_flights import CIRCLE, fly
 
 RNG = np.random.default_rng(0)

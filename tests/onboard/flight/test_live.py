@@ -19,11 +19,11 @@ from onboard.config.obstacles import CylinderConfig
 from onboard.flight.goal_checks import check_goal
 from onboard.flight.live_reference import LiveReference
 from onboard.flight.setup import FlightSetup
-from onboard.goals import MAX_PATH_POINTS, Goal
 from onboard.log.reader import read_log
 from onboard.missions.feasibility import check_mission
 from onboard.missions.spec import Live
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
+from onboard.step.goals import MAX_PATH_POINTS, Goal
 from tests.random_rooms import random_room
 from tests.simulated_flights import WIND, assert_landed, event_names
 

@@ -9,8 +9,8 @@ from itertools import pairwise
 import pytest
 
 from firmware_bridge.errors import BridgeError
-from onboard.flight_lock import exclusive_use
 from onboard.guard.presses import SAME_PRESS
+from onboard.host.flight_lock import exclusive_use
 from onboard.log.reader import read_log
 from onboard.service import protocol
 from tests.commands import run_json

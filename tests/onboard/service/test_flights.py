@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from firmware_bridge.errors import BridgeError
-from onboard.flight_lock import exclusive_use
+from onboard.host.flight_lock import exclusive_use
 from onboard.log.reader import read_log
 from onboard.missions.spec import Hover
 from onboard.service import protocol

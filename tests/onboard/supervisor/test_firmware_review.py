@@ -10,7 +10,7 @@ from onboard.config.links import LinkConfig
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Hover
-from onboard.records import StepInput
+from onboard.step.records import StepInput
 
 BRUSHLESS, KIT = VehicleConfig("cf21-brushless"), VehicleConfig("cf21-upgrade")
 KIT_BUILD, STOCK_BUILD = {"ctrlMel.mass": 0.0325}, {"ctrlMel.mass": 0.029}

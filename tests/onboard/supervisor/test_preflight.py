@@ -23,7 +23,7 @@ from onboard.config.control import VehicleConfig
 from onboard.config.links import LinkConfig
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.records import StepInput
+from onboard.step.records import StepInput
 from tests.simulated_flights import HOVER, WIND, assert_landed, event_names, fly
 
 RADIO = Config(link=LinkConfig(uri="radio://0/80/2M/E7E7E7E7E7"))  # the simulator opens no link

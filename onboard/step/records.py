@@ -7,7 +7,7 @@ from msgspec import Struct
 from firmware_bridge.messages import Command, Failsafe, PoseFrame, Telemetry, VehicleInfo
 from models.arrays import Vector3
 from onboard.control.diagnostics import Diagnostics
-from onboard.goals import Goal
+from onboard.step.goals import Goal
 
 Request = Literal["land", "stop"]
 Rehearsal = Literal["solver", "gp_nan", "gp_absurd"]

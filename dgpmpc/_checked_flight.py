@@ -4,18 +4,18 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
+from dgpmpc._own_plant import plant_maker
+from dgpmpc._own_residual import controller_of
 from groundstation.flights.flight_data import FlightData
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS, load_scenario
 from groundstation.simulation.scenario import Scenario
-from groundstation.simulation.user_plant import plant_maker
 from groundstation.simulation.world import check_above_floor
 from models.arguments import path_of, whole_number
 from models.model import Model
 from onboard.config import Config
-from onboard.control.user_residual import controller_of
 from onboard.flight.setup import FlightSetup
-from onboard.flight.user_checks import check_model, flyable_trajectory
+from onboard.missions.flyable import check_model, flyable_trajectory
 from onboard.missions.spec import Mission
 from onboard.service.log_store import file_sha256
 from onboard.text.decoding import printable

@@ -13,7 +13,7 @@ from onboard.config import Config
 from onboard.guard.handle import GuardHandle
 from onboard.guard.messages import Order
 from onboard.guard.requests import Requests
-from onboard.records import StepInput, StepOutput
+from onboard.step.records import StepInput, StepOutput
 
 CONNECT_POLL = 0.02
 # When the whole process was held up, so was ZeroMQ's thread: give it a moment to deliver.

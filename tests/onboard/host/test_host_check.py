@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from onboard import host_check
+from onboard.host import host_check
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the Pi runs Linux")
 

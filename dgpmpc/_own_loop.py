@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 from msgspec.structs import astuple
 
+from dgpmpc._own_reference import function_reference, point_reference
+from dgpmpc._own_residual import controller_of
 from firmware_bridge.messages import Command
 from models.arguments import finite_array, finite_number, unit_quaternion
 from models.arrays import Array
@@ -17,10 +19,8 @@ from onboard.control.controller import Controller
 from onboard.control.estimator import MAX_SAMPLE_GAP
 from onboard.control.mpc import Reference
 from onboard.control.pose import Pose
-from onboard.control.user_residual import controller_of
 from onboard.flight.turning import Turning
-from onboard.flight.user_checks import check_model, flyable_trajectory
-from onboard.flight.user_reference import function_reference, point_reference
+from onboard.missions.flyable import check_model, flyable_trajectory
 from onboard.missions.live import anywhere_in
 from onboard.missions.spec import Mission, MissionBase
 from onboard.missions.trajectory import Trajectory

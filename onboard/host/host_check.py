@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from onboard.scheduling import GUARD_PRIORITY
+from onboard.host.scheduling import GUARD_PRIORITY
 
 INTERFACES = Path("/sys/class/net")
 IW_TIMEOUT = 2.0

@@ -3,9 +3,9 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from onboard.bench.timing import StepTiming, time_controller, timed_flight, timing_path
 from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS, ArenaConfig
-from onboard.timing import StepTiming, time_controller, timed_flight, timing_path
 from tests.commands import run, run_json
 
 

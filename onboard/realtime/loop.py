@@ -12,15 +12,15 @@ from msgspec.structs import replace
 
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.flight_lock import exclusive_use
-from onboard.goals import Goal
 from onboard.guard.handle import GuardHandle
 from onboard.guard.messages import GuardSettings
 from onboard.guard.requests import Requests
-from onboard.links import Links
+from onboard.host.flight_lock import exclusive_use
+from onboard.host.scheduling import no_garbage_collection, real_time_priority
 from onboard.log.writer import FlightLogWriter
-from onboard.records import Event, Outcome, StepInput, StepOutput
-from onboard.scheduling import no_garbage_collection, real_time_priority
+from onboard.realtime.links import Links
+from onboard.step.goals import Goal
+from onboard.step.records import Event, Outcome, StepInput, StepOutput
 from onboard.supervisor.conditions import CURES, Condition
 
 PRIORITY = 20

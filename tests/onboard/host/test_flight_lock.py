@@ -4,12 +4,12 @@ import sys
 import pytest
 
 from firmware_bridge.errors import BridgeError
-from onboard import flight_lock
-from onboard.flight_lock import exclusive_use, lock_path
+from onboard.host import flight_lock
+from onboard.host.flight_lock import exclusive_use, lock_path
 
 HOLDER = """
 import pathlib, sys
-from onboard import flight_lock
+from onboard.host import flight_lock
 flight_lock.SYSTEM_LOCK_DIR = pathlib.Path(sys.argv[1])
 with flight_lock.exclusive_use("radio://0/80/2M/E7E7E7E7E7", "the flying service"):
     print(flush=True)

@@ -1,0 +1,1 @@
+"""What is learned of the vehicle and the cameras in flight."""

@@ -1,0 +1,1 @@
+"""The machine that flies: its priorities, its locks and its settings."""

@@ -1,0 +1,1 @@
+"""The step function against the clock and the real links."""
