@@ -14,11 +14,12 @@ from models.arrays import Array
 from models.attitude import tilt_and_heading
 from models.errors import InputError
 from models.model import Model, nominal_vehicle
+from onboard.calibration.evidence import Circumstances
+from onboard.calibration.pose import Pose
 from onboard.config import Config
 from onboard.control.controller import Controller
 from onboard.control.estimator import MAX_SAMPLE_GAP
-from onboard.control.mpc import Reference
-from onboard.control.pose import Pose
+from onboard.control.guidance import Guidance, Reference
 from onboard.flight.turning import Turning
 from onboard.missions.flyable import check_model, flyable_trajectory
 from onboard.missions.live import anywhere_in
@@ -89,17 +90,18 @@ class UserLoop:
             self._poses += [*self._filling(pose), pose]
             self._pose = pose
         self._origin, self._called = origin, now
-        self._steer(now, wanted_heading, reference)
+        turn_rate = self._steer(now, wanted_heading, reference)
+        guidance = Guidance(rows, self._heading, turn_rate)
         hold = min(max(now - origin - self._commanded, self._follow_period), self._period)
         if now - origin + TIME_SLACK >= self._due:
-            self._plan(now - origin, rows, hold)
+            self._plan(now - origin, guidance, hold)
         elif now - origin + TIME_SLACK >= self._commanded + self._follow_period:
-            self._follow(now - origin, hold)
+            self._follow(now - origin, guidance, hold)
         return self._command
 
-    def _steer(self, now: float, wanted: float | None, reference: object) -> None:
-        """To the heading that is `wanted`, or else to the mission's."""
-        self._controller.turn_rate = 0.0
+    def _steer(self, now: float, wanted: float | None, reference: object) -> float:
+        """To the heading that is `wanted`, or else to the mission's. Returns the rate of turn."""
+        turn_rate = 0.0
         if wanted is not None:
             self._heading, self._turning = wanted, None
         elif self._mission and isinstance(reference, MissionBase):
@@ -107,7 +109,8 @@ class UserLoop:
             if self._turning is None:
                 self._turning = Turning(self._heading, path.heading, 0.0)
                 self._turning.lifted_at = began
-            self._heading, self._controller.turn_rate = self._turning.at(now)
+            self._heading, turn_rate = self._turning.at(now)
+        return turn_rate
 
     def _reference(self, given: object, now: float, origin: float) -> Reference:
         if not isinstance(given, Mission):
@@ -154,31 +157,29 @@ class UserLoop:
         turns /= np.linalg.norm(turns, axis=1, keepdims=True)
         return [_pose_of(*row) for row in zip(times.tolist(), path, turns, strict=True)][1:-1]
 
-    def _plan(self, t: float, reference: Reference, hold: float) -> None:
+    def _plan(self, t: float, guidance: Guidance, hold: float) -> None:
         controller, arena = self._controller, self._config.arena
-        goal = reference(np.array([t]))[0, :3]
+        goal = guidance.reference(np.array([t]))[0, :3]
         if (goal < arena.min).any() or (goal > arena.max).any():
             self._warn("the reference is outside the arena, and the vehicle stays in; set [arena]")
         controller.observe(
-            self._poses, "thrust_scale" if t < THRUST_SCALE_TIME else "residual", grounded=False
+            self._poses, Circumstances("thrust_scale" if t < THRUST_SCALE_TIME else "residual")
         )
         self._poses = []
         near_floor = min(goal[2], self._pose.position[2]) < arena.min[2] + NEAR_FLOOR
-        command = controller.plan(
-            t, reference, self._heading, near_floor=bool(near_floor), hold=hold
-        )
+        command = controller.plan(t, guidance._replace(near_floor=bool(near_floor)), hold)
         if command is None or not math.isfinite(sum(astuple(command))):
-            command = controller.feedback(t, reference, self._heading)
+            command = controller.feedback(t, guidance)
         self._commit(t, command)
         # Lost time is not made up by plans in quick succession.
         self._due = max(self._due + self._period, t + self._period / 2)
 
-    def _follow(self, t: float, hold: float) -> None:
+    def _follow(self, t: float, guidance: Guidance, hold: float) -> None:
         controller = self._controller
         controller.estimator.take(self._poses)
         self._poses = []
         if controller.diagnostics.status == "solved":
-            self._commit(t, controller.follow(t, self._heading, hold) or self._command)
+            self._commit(t, controller.follow(t, guidance, hold) or self._command)
 
     def _commit(self, t: float, command: Command) -> None:
         self._controller.commit(t, command)

@@ -7,7 +7,7 @@ import numpy as np
 from models.arguments import finite_array
 from models.arrays import Array
 from models.vehicle import GRAVITY
-from onboard.control.mpc import Reference
+from onboard.control.guidance import Reference
 
 DIFFERENCE_STEP = 0.02
 JUMP_ACCELERATION = 3 * GRAVITY

@@ -8,7 +8,7 @@ Input u = [s_u, T_u] (3): the tilt and thrust acceleration at which the vehicle 
     s'' = ω²(s_u − s) − 2ζω·s',         ω = 2ζ / attitude_lag
     T' = (T_u − T) / thrust_lag
 
-A command asks for s_u / attitude_gain and T_u / thrust_scale, and acts `delay` after it is sent.
+`Vehicle` maps between u and a command, which acts `delay` after it is sent.
 """
 
 from dataclasses import dataclass

@@ -40,13 +40,38 @@ class Vehicle(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tru
     def hover_thrust(self) -> float:
         return GRAVITY / self.thrust_scale
 
-    def thrust_of(self, proportional: Any) -> Any:
-        """The thrust acceleration of the command for which scale·command is `proportional`."""
-        return GRAVITY + self.thrust_slope * (proportional - GRAVITY)
+    def thrust_of(self, command: Any) -> Any:
+        """The thrust acceleration at which a command settles: g + slope·(scale·command − g)."""
+        return GRAVITY + self.thrust_slope * (self.thrust_scale * command - GRAVITY)
 
-    def proportional_for(self, thrust: Any) -> Any:
+    def thrust_command(self, thrust: Any) -> Any:
         """The inverse of `thrust_of`."""
-        return GRAVITY + (thrust - GRAVITY) / self.thrust_slope
+        return (GRAVITY + (thrust - GRAVITY) / self.thrust_slope) / self.thrust_scale
+
+    def tilt_of(self, command: Any, moment: Any = 0.0, offset: Any = 0.0) -> Any:
+        """The tilt at which a command settles: gain·command + c·moment + offset.
+
+        `moment` is that of `DragMoment`, and `offset` the trim and the tilt filter's drift.
+        """
+        return self.attitude_gain * command + self.drag_tilt_gain * moment + offset
+
+    def tilt_command(self, tilt: Any, moment: Any = 0.0, offset: Any = 0.0) -> Any:
+        """The inverse of `tilt_of`."""
+        return (tilt - self.drag_tilt_gain * moment - offset) / self.attitude_gain
+
+    def acceleration(
+        self, tilt: complex, thrust: float, vxy: complex, vz: float
+    ) -> tuple[complex, float]:
+        """T·b(s) − g·e₃ − drag∘v: its level part as x + iy, and its vertical one."""
+        return (
+            thrust * tilt - self.drag_horizontal * vxy,
+            thrust * upright_share(tilt) - GRAVITY - self.drag_vertical * vz,
+        )
+
+
+def upright_share(tilt: complex) -> float:
+    """Of the thrust: √(1 − |s|²)."""
+    return math.sqrt(1 - min(abs(tilt) ** 2, MAX_TILT_SQUARED))
 
 
 def attitude_frequency(vehicle: Vehicle) -> float:

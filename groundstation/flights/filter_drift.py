@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from groundstation.flights.track import Track
 from models.arrays import Array
 from models.vehicle import GRAVITY
-from onboard.control.drift_meter import AGE_RANGE, MOST_GAIN
+from onboard.calibration.drift_meter import AGE_RANGE, MOST_GAIN
 
 STEP = 0.02
 LEAST_SAMPLES = 20

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from groundstation.flights.track import Track
 from groundstation.flights.track_io import NOWHERE
 from models.arrays import Array, Vector3
 from models.signals import interpolate, rms
+from onboard.calibration.estimate import VehicleEstimate
 from onboard.config import Config
 from onboard.control.diagnostics import Diagnostics
 from onboard.log.format import Step
@@ -40,6 +42,7 @@ class FlightData:
     short_mean: Array
     short_std: Array
     thrust_scale: Array
+    estimates: list[VehicleEstimate | None]
     status: list[str]  # of the QP
     cost: Array
     step_seconds: Array
@@ -68,6 +71,7 @@ class FlightData:
                 for name in RESIDUAL_COLUMNS
             },
             thrust_scale=np.array([report.thrust_scale or np.nan for report in reports]),
+            estimates=[output.estimate for output in outputs],
             status=[report.status for report in reports],
             cost=np.array([r.cost if r.status == "solved" else np.nan for r in reports]),
             step_seconds=np.array([step.step_seconds for step in steps]),
@@ -92,6 +96,7 @@ class FlightData:
             command=_held_commands(track, t),
             **dict.fromkeys(RESIDUAL_COLUMNS, no_vectors),
             thrust_scale=unknown,
+            estimates=[None] * len(t),
             status=["not_run"] * len(t),
             cost=unknown,
             step_seconds=unknown,
@@ -105,10 +110,12 @@ class FlightData:
     def mission(self) -> "FlightData":
         rows = np.flatnonzero(np.isfinite(self.mission_time))
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        lists: dict[str, Any] = {
+            name: [columns[name][row] for row in rows] for name in ("phase", "estimates", "status")
+        }
         return replace(
             self,
-            phase=[self.phase[row] for row in rows],
-            status=[self.status[row] for row in rows],
+            **lists,
             **{name: rows_of[rows] for name, rows_of in columns.items() if _is_array(rows_of)},
         )
 

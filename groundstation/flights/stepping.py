@@ -9,12 +9,16 @@ from groundstation.flights.filter_drift import filtered_velocity
 from groundstation.flights.track import Track
 from models.attitude import tilt_and_heading
 from models.vehicle import Vehicle
+from onboard.calibration.calibration import Calibration
+from onboard.calibration.estimate import VehicleEstimate
+from onboard.calibration.evidence import Circumstances, ResidualSample
+from onboard.calibration.pose import Pose
+from onboard.calibration.trim_fit import TrimFit
 from onboard.config.control import EstimatorConfig
-from onboard.control.estimator import Estimator, ResidualSample
-from onboard.control.pose import Pose
-from onboard.control.trim_fit import TrimFit
+from onboard.control.estimator import Estimator
 
 SETTLING_TIME = 0.4  # of the estimator, at the start of a usable stretch
+VEHICLE_IS_GIVEN = Circumstances(learning="off")
 
 
 def periods(
@@ -47,12 +51,12 @@ def estimator_steps(
     trim: TrimFit | None = None,
 ) -> Iterator[tuple[Estimator, ResidualSample]]:
     """Each sample of one stretch, with the estimator as it was when it gave it."""
-    stretch, estimator = track.cut(rows, history=vehicle.delay), Estimator(vehicle, settings)
-    estimator.trim = trim or estimator.trim
-    if drift_gain:
-        _, slow_velocity = filtered_velocity(track, drift_gain, stretch.t[:1])
-        estimator.know_drift(drift_gain, complex(slow_velocity[0]))
+    stretch, first = track.cut(rows, history=vehicle.delay), VehicleEstimate.of(vehicle, drift_gain)
+    slow_velocity = filtered_velocity(track, drift_gain, stretch.t[:1])[1][0] if drift_gain else 0j
+    estimator = Estimator(first, settings, complex(slow_velocity))
+    calibration = Calibration(first, vehicle, trim=trim)
     for _, poses in periods(stretch, estimator, period):
-        sample = estimator.observe(poses)
+        sightings, sample = estimator.observe(poses, VEHICLE_IS_GIVEN)
+        estimator.adopt(calibration.update(sightings, sample, VEHICLE_IS_GIVEN))
         if sample is not None and sample.t > stretch.t[0] + SETTLING_TIME:
             yield estimator, sample

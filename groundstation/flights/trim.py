@@ -11,8 +11,8 @@ from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from models.attitude import tilt_and_heading
 from models.vehicle import Vehicle
+from onboard.calibration.trim_fit import TrimFit
 from onboard.config.control import EstimatorConfig
-from onboard.control.trim_fit import TrimFit
 
 LEAST_TURN = 1.0  # rad; with less, trim cannot be told from a steady wind
 PERIOD = 0.1
@@ -33,12 +33,12 @@ def without_trim(track: Track, vehicle: Vehicle) -> Track:
         (fit.trim, fit.skew)
         for rows in stretches
         for _ in estimator_steps(track, rows, vehicle, gain, EstimatorConfig(), PERIOD, fit)
-        if fit.turning
+        if fit.first_heading is not None
     ]
     if not found:
         return track
     trim, skew = np.mean(found[len(found) // 2 :], axis=0)
-    trim /= vehicle.attitude_gain
+    trim = vehicle.tilt_command(trim)
     level = Rotation.from_rotvec([skew.imag, -skew.real, 0.0])
     quaternion = track.quaternion.copy()
     sound = np.linalg.norm(quaternion, axis=1) > 0.5

@@ -11,8 +11,10 @@ from groundstation.replay.imported import airborne_stretches, smoothed_path, wit
 from groundstation.replay.variation import Variation
 from models.arrays import Array, Vector3
 from models.signals import interpolate
+from onboard.calibration.evidence import Circumstances, Learning
 from onboard.config import Config
-from onboard.control.controller import Controller, Learning
+from onboard.control.controller import Controller
+from onboard.control.guidance import Guidance
 from onboard.log.format import Step
 from onboard.step.records import StepInput, StepOutput
 
@@ -45,13 +47,11 @@ def _ride_along(track: Track, config: Config, variation: Variation, first: int) 
     for t, poses in periods(track, controller.estimator, 1 / config.mpc.rate_hz):
         began = time.perf_counter()
         learning = _learning(t - start)
-        controller.observe(poses, learning, grounded=False)
+        controller.observe(poses, Circumstances(learning))
         if learning == "off":
             continue
-        heading = controller.estimator.heading
-        command = controller.plan(t, reference, heading) or controller.feedback(
-            t, reference, heading
-        )
+        guidance = Guidance(reference, controller.estimator.heading)
+        command = controller.plan(t, guidance) or controller.feedback(t, guidance)
         seconds = time.perf_counter() - began
         x, y, z, vx, vy, vz = controller.state(t)[:6].tolist()
         output = StepOutput(
@@ -64,6 +64,7 @@ def _ride_along(track: Track, config: Config, variation: Variation, first: int) 
             velocity=(vx, vy, vz),
             clean=True,
             diagnostics=controller.diagnostics,
+            estimate=controller.vehicle,
         )
         steps.append(Step(first + len(steps), StepInput(t), output, seconds))
     return steps

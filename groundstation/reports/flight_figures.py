@@ -28,6 +28,16 @@ from onboard.config import Config
 MAX_VECTOR_POINTS = 3000  # longer series are drawn as pictures, which keeps the page small
 MAX_MARKS = 50
 LIMIT = {"color": RED, "linestyle": "--", "linewidth": 0.9}
+# For each panel: the factor into its unit, and the fields of `VehicleEstimate` with their labels.
+ESTIMATE_PANELS = {
+    "thrust (%)": (100, {"hover_thrust": "hovers in still air", "hover_command": "in this air"}),
+    "gain": (1, {"attitude_gain": "attitude", "thrust_slope": "thrust slope"}),
+    "time (ms)": (
+        1e3,
+        {"attitude_lag": "attitude lag", "thrust_lag": "thrust lag", "delay": "delay"},
+    ),
+    "tilt errors": (1, {"drag_tilt_gain": "the drag's tilt", "drift_gain": "filter drift (1/s)"}),
+}
 
 
 def path_figure(flight: ReportedFlight) -> Figure:
@@ -101,6 +111,17 @@ def command_figure(flight: ReportedFlight) -> Figure:
         share = np.minimum(multiple * GRAVITY / table.thrust_scale, MAX_THRUST)
         thrust.plot(*_series(flight, 100 * share), **LIMIT)
     legend_above(tilt)
+    return figure
+
+
+def estimate_figure(flight: ReportedFlight) -> Figure:
+    figure, panels = _time_panels(flight, list(ESTIMATE_PANELS), 5.6)
+    for axes, (factor, curves) in zip(panels, ESTIMATE_PANELS.values(), strict=True):
+        for (name, label), colour in zip(curves.items(), (BLUE, ORANGE, GREEN, INK), strict=False):
+            values = np.array([getattr(each, name, np.nan) for each in flight.table.estimates])
+            axes.plot(*_series(flight, factor * values), color=colour, label=label)
+        axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False)
+    figure.subplots_adjust(right=0.83)
     return figure
 
 

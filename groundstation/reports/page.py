@@ -72,6 +72,7 @@ def _panels(flight: ReportedFlight) -> dict[str, str]:
         "error": (flight_figures.error_figure, flew and np.isfinite(table.error).any()),
         "residual": (flight_figures.residual_figure, flew and np.isfinite(table.residual).any()),
         "command": (flight_figures.command_figure, flew),
+        "estimate": (flight_figures.estimate_figure, flew and any(table.estimates)),
         "step_time": (flight_figures.step_time_figure, flew),
     }
     return {name: to_svg(draw(flight)) for name, (draw, has_data) in figures.items() if has_data}

@@ -9,7 +9,8 @@ from models.arrays import Array
 from models.dual_gp import Moments
 from models.vehicle import Vehicle
 from onboard.config import Config
-from onboard.control.mpc import MakeMpc, Mpc, Reference, Result, Situation
+from onboard.control.guidance import Reference
+from onboard.control.mpc import MakeMpc, Mpc, Result, Situation
 from onboard.control.residual import ResidualModel
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup

@@ -19,8 +19,8 @@ from groundstation.flights.trim import without_trim
 from groundstation.training.drag import horizontal_drag
 from groundstation.training.responses import (
     measured_lift,
-    modelled_thrust,
     modelled_tilt,
+    thrust_at_scales,
     thrust_scales,
 )
 from groundstation.training.windows import COSINES, SLOW_COSINES, Windows, cut_windows
@@ -78,7 +78,7 @@ def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
     scales = _flight_medians(windows, by_window)
     vehicle = _with(vehicle, {"thrust_scale": np.median(by_window)})
 
-    thrust = vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
+    thrust = thrust_at_scales(windows, vehicle, scales)
     drag_std = PRIOR_STD["drag_horizontal"]
     drag, uncertainty = horizontal_drag(windows, thrust, prior.drag_horizontal, drag_std)
     if uncertainty <= IDENTIFIED_SHARE * drag_std:
@@ -115,7 +115,7 @@ def _vertical(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehic
     scales = _flight_medians(windows, thrust_scales(windows, prior))
 
     def errors(vehicle: Vehicle) -> Array:
-        thrust = vehicle.thrust_of(scales[:, None] * modelled_thrust(windows, vehicle))
+        thrust = thrust_at_scales(windows, vehicle, scales)
         return (measured_lift(windows, vehicle) - thrust * windows.body_z[..., 2])[..., None]
 
     # The delay of the tilt holds that of the rate loop too, and would pass for a lower slope.

@@ -31,7 +31,7 @@ def modelled_tilt(windows: Windows, vehicle: Vehicle) -> Array:
 
     unasked = vehicle.drag_tilt_gain * windows.drag + windows.drift
     axes = [
-        vehicle.attitude_gain * _respond(windows, windows.commands[:, axis], vehicle.delay, step)
+        vehicle.tilt_of(_respond(windows, windows.commands[:, axis], vehicle.delay, step))
         + _respond(windows, unasked[:, axis], 0.0, step)
         for axis in (0, 1)
     ]
@@ -56,4 +56,10 @@ def measured_lift(windows: Windows, vehicle: Vehicle) -> Array:
 def thrust_scales(windows: Windows, vehicle: Vehicle) -> Array:
     thrust = measured_lift(windows, vehicle).mean(axis=1) / windows.body_z[..., 2].mean(axis=1)
     asked = modelled_thrust(windows, vehicle).mean(axis=1)
-    return vehicle.proportional_for(thrust) / np.maximum(asked, 1e-3)
+    return vehicle.thrust_scale * vehicle.thrust_command(thrust) / np.maximum(asked, 1e-3)
+
+
+def thrust_at_scales(windows: Windows, vehicle: Vehicle, scales: Array) -> Array:
+    """The thrust acceleration, if each window has a thrust scale of its own."""
+    commands = modelled_thrust(windows, vehicle)
+    return vehicle.thrust_of(scales[:, None] / vehicle.thrust_scale * commands)

@@ -77,8 +77,8 @@ def _roll_out(
     heading = (
         heading + (heading - before) * (np.arange(STEPS * SUBSTEPS) + 0.5) * SUBSTEP / LOOKAHEAD
     )
-    tilt = vehicle.attitude_gain * (forward + 1j * left) * np.exp(1j * heading) + trim[:, None]
-    thrust = vehicle.thrust_of(vehicle.thrust_scale * thrust)
+    tilt = vehicle.tilt_of((forward + 1j * left) * np.exp(1j * heading), offset=trim[:, None])
+    thrust = vehicle.thrust_of(thrust)
     # The path along which a GP is asked holds the last residual, as a plan from the last step does.
     held = np.repeat(residual[:, None], STEPS, axis=1)
     path = _predict(vehicle, gain, state, filters, tilt, thrust, held)

@@ -16,11 +16,13 @@ from models.attitude import tilt_of
 from models.dynamics import STATES, THRUST, LinearStep, thrust_remainder
 from models.model import Model, nominal_vehicle
 from models.vehicle import GRAVITY, Vehicle
+from onboard.calibration.evidence import Circumstances
+from onboard.calibration.pose import Pose
 from onboard.config import Config
 from onboard.config.control import ArenaConfig, ControllerKind
 from onboard.control.controller import Controller
 from onboard.control.diagnostics import Diagnostics
-from onboard.control.pose import Pose
+from onboard.control.guidance import Guidance
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Circle
 from onboard.missions.trajectory import Trajectory
@@ -117,12 +119,13 @@ def timed_flight(
     plant = _GustyModel(vehicle, period, start)
     command = Command(thrust=vehicle.hover_thrust)
     controller.commit(-period, command)
+    guidance = Guidance(path.sample)
     for index in count():
         t = index * period
         poses = plant.fly(command, t)
         started = time.thread_time()
-        controller.observe(poses, "residual", grounded=False)
-        command = controller.plan(t, path.sample, 0.0) or controller.feedback(t, path.sample, 0.0)
+        controller.observe(poses, Circumstances())
+        command = controller.plan(t, guidance) or controller.feedback(t, guidance)
         controller.commit(t, command)
         seconds = time.thread_time() - started
         if index >= WARM_UP_STEPS:
@@ -145,15 +148,13 @@ class _GustyModel:
 
     def fly(self, command: Command, until: float) -> list[Pose]:
         """One period under `command`."""
-        step, gain, share = self._step, self._vehicle.attitude_gain, self._dt / GUST_DURATION
-        x, y = tilt_of(command.roll, command.pitch, 0.0)
+        step, vehicle, share = self._step, self._vehicle, self._dt / GUST_DURATION
+        x, y = map(vehicle.tilt_of, tilt_of(command.roll, command.pitch, 0.0))
         poses = []
         for left in reversed(range(self._substeps)):
             kick, noise = self._random.standard_normal((2, 3))
             self._gust += GUST_STD * math.sqrt(2 * share) * kick - share * self._gust
-            self._under_way.append(
-                (gain * x, gain * y, self._vehicle.thrust_scale * command.thrust)
-            )
+            self._under_way.append((x, y, vehicle.thrust_of(command.thrust)))
             push = self._gust + thrust_remainder(self.state[None])[0][0]
             inputs = np.array(self._under_way.popleft())
             self.state = step.A @ self.state + step.B @ inputs + step.E @ push + step.fall

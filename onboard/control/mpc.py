@@ -22,6 +22,7 @@ from models.gp_inputs import FULL_SIZE
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
+from onboard.control.guidance import Reference
 from onboard.control.keep_out import KeepOut, Planes
 from onboard.control.limits import Limits, TiltRange
 from onboard.control.plan import Plan
@@ -30,8 +31,6 @@ from onboard.control.residual import ResidualModel
 from onboard.control.stages import INPUT, STAGE, STATE, Responses
 from onboard.control.tracking import Tracking
 from onboard.control.uncertainty import Propagation
-
-Reference = Callable[[Array], Array]
 
 ABSURD_RESIDUAL = 1.5 * GRAVITY
 SHARED_COLUMNS = 9  # of the state and the full GP input

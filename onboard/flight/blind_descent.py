@@ -11,9 +11,9 @@ from firmware_bridge.silence import TELEMETRY_TIMEOUT
 from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from models.attitude import roll_pitch_of, tilt_of
+from models.command_history import CommandHistory
+from models.integrator import Integrator, ModelState, Push
 from models.vehicle import GRAVITY
-from onboard.control.command_history import CommandHistory
-from onboard.control.integrator import Integrator, ModelState, Push
 from onboard.flight.reckoning import LONGEST_SPAN, DeadReckoning, Fix, motion_of
 from onboard.flight.refuge import LONGEST_WAIT, Room
 
@@ -129,10 +129,11 @@ class BlindDescent:
         settling = state.vxy + vehicle.attitude_lag * (force * state.tilt + drag + push.xy)
         rising = state.vz + vehicle.thrust_lag * (force * upright - GRAVITY + drag_z + push.z)
 
-        tilt = (LEVEL_GAIN * (vxy - settling) - drag - push.xy) / GRAVITY
-        tilt -= vehicle.drag_tilt_gain * state.moment.mean(hold, drag + push.wind)
-        tilt -= self._model.drift_gain * state.drift.per_gain(state.vxy)
-        tilt /= vehicle.attitude_gain
+        tilt = vehicle.tilt_command(
+            (LEVEL_GAIN * (vxy - settling) - drag - push.xy) / GRAVITY,
+            state.moment.mean(hold, drag + push.wind),
+            self._model.drift_gain * state.drift.per_gain(state.vxy),
+        )
         unloaded = state.z < self._room.floor and self._thrust < UNLOADED * self._hover
         tilt /= max(1.0, abs(tilt) / (TILT_ON_FLOOR if unloaded else MAX_TILT))
         lift = GRAVITY + max(UP_GAIN * (vz - rising), -MOST_DOWNWARD) - drag_z - push.z
@@ -141,7 +142,7 @@ class BlindDescent:
 
     def _thrust_for(self, force: float) -> float:
         vehicle = self._model.vehicle
-        thrust: float = vehicle.proportional_for(force) / vehicle.thrust_scale
+        thrust: float = vehicle.thrust_command(force)
         return min(max(thrust, 0.2 * vehicle.hover_thrust), MAX_THRUST)
 
     def _correct(self, now: float) -> None:

@@ -4,7 +4,7 @@ import math
 
 from firmware_bridge.messages import Command
 from onboard.control.controller import Controller
-from onboard.flight.route import Route
+from onboard.control.guidance import Guidance
 from onboard.step.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
 
@@ -16,7 +16,6 @@ class Pilot:
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self.heading = controller.estimator.heading
         self.on_fallback = False
         self._planned_at = -math.inf
 
@@ -24,16 +23,14 @@ class Pilot:
         """The route has changed, so the last plan leads the wrong way."""
         self._planned_at = -math.inf
 
-    def command(
-        self, step: StepInput, route: Route, near_floor: bool, findings: Findings
-    ) -> Command:
+    def command(self, step: StepInput, guidance: Guidance, findings: Findings) -> Command:
         controller, t = self._controller, step.t
         command = None
         if step.missed_deadline:
             # Skipping the QP lets the loop catch up.
             findings[Condition.MISSED_DEADLINE] = "the last step overran its period"
         else:
-            command = controller.plan(t, route, self.heading, near_floor=near_floor, hold=step.hold)
+            command = controller.plan(t, guidance, step.hold)
             if command is None or not _is_finite(command):
                 command = None
                 self._report_failure(findings)
@@ -41,24 +38,21 @@ class Pilot:
         if command is not None:
             self._planned_at = t
             return command
-        if command := self.follow(step):
+        if command := self.follow(step, guidance):
             return command
         controller.reset_short_term()
-        return self.fixed_law(t, route)
-
-    def follow(self, step: StepInput) -> Command | None:
-        """Along the last plan, if that is young and still leads the right way."""
-        if step.t - self._planned_at >= LAST_PLAN_TIME:
-            return None
-        command = self._controller.follow(step.t, self.heading, step.hold)
-        return command if command and _is_finite(command) else None
-
-    def fixed_law(self, t: float, route: Route) -> Command:
         self.forget_plan()
-        command = self._controller.feedback(t, route, self.heading)
+        command = controller.feedback(t, guidance)
         if not _is_finite(command):
             raise FloatingPointError("the state estimate is not finite")  # the guard takes over
         return command
+
+    def follow(self, step: StepInput, guidance: Guidance) -> Command | None:
+        """Along the last plan, if that is young and still leads the right way."""
+        if step.t - self._planned_at >= LAST_PLAN_TIME:
+            return None
+        command = self._controller.follow(step.t, guidance, step.hold)
+        return command if command and _is_finite(command) else None
 
     def _report_failure(self, findings: Findings) -> None:
         status = self._controller.diagnostics.status

@@ -12,9 +12,9 @@ import numpy as np
 from firmware_bridge.messages import Telemetry
 from models.arrays import Vector3
 from models.attitude import tilt_and_heading, tilt_of
+from models.integrator import ModelState
 from models.vehicle import GRAVITY
-from onboard.control.integrator import ModelState
-from onboard.control.pose import Pose
+from onboard.calibration.pose import Pose
 from onboard.supervisor.pose_screen import Motion
 
 STATES = POSITION, VELOCITY, BIAS, DRIFT_GAIN, SCALE, LATENCY, OFFSET = range(7)

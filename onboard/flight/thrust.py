@@ -1,11 +1,9 @@
-"""What hovering takes, and how long more than that may be given."""
+"""How long much more than the thrust that hovers may be given."""
 
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
-from onboard.control.diagnostics import Diagnostics
 
-HOVER_GAIN = 0.25  # per measured residual
 BURST_TIME = 0.5
 BURST_RECOVERY = 0.5  # s of burst regained per s
 
@@ -17,24 +15,16 @@ class ThrustBudget:
     which that would be a fast climb.
     """
 
-    def __init__(self, config: Config, vehicle: Vehicle) -> None:
+    def __init__(self, config: Config) -> None:
         self._sustained = min(config.safety.sustained_thrust, config.limits.thrust_max)
-        self.hover = vehicle.hover_thrust  # measured in flight, so it needs no GP
         self.ceiling = MAX_THRUST
         self.saturated = False
         self._burst_left = BURST_TIME
 
-    def measure(self, diagnostics: Diagnostics, vehicle: Vehicle) -> None:
-        if diagnostics.residual is not None:
-            hover = (
-                vehicle.proportional_for(GRAVITY - diagnostics.residual[2]) / vehicle.thrust_scale
-            )
-            self.hover += HOVER_GAIN * (hover - self.hover)
-
     def _most(self, vehicle: Vehicle) -> float:
         """By the slope, unless that is low: a wrong one must not let a dead radio climb faster."""
         sustained = self._sustained * GRAVITY
-        return min(vehicle.proportional_for(sustained), sustained) / vehicle.thrust_scale
+        return min(vehicle.thrust_command(sustained), sustained / vehicle.thrust_scale)
 
     def spend(self, thrust: float, vehicle: Vehicle, dt: float) -> None:
         """Note a command, and set `ceiling` for the next."""

@@ -119,14 +119,14 @@ class Landing:
         )
         if (stalled and elapsed > SINKING_AFTER) or not (lift > 0 and math.isfinite(x + y + z)):
             return MOTORS_OFF
-        tilt = self._limited(now, complex(x, y) / (GRAVITY * vehicle.attitude_gain))
-        upright = math.sqrt(1 - min(abs(vehicle.attitude_gain * tilt), MAX_TILT) ** 2)
+        tilt = self._limited(now, vehicle.tilt_command(complex(x, y) / GRAVITY))
+        upright = math.sqrt(1 - min(abs(vehicle.tilt_of(tilt)), MAX_TILT) ** 2)
         roll, pitch = roll_pitch_of(tilt.real, tilt.imag, tracker.heading)
-        thrust = vehicle.proportional_for(lift / upright) / vehicle.thrust_scale
+        thrust = vehicle.thrust_command(lift / upright)
         return Command(roll, pitch, 0.0, min(max(thrust, LEAST_THRUST), MAX_THRUST))
 
     def _limited(self, now: float, tilt: complex) -> complex:
-        most = min(MAX_TILT / self._settings.vehicle.attitude_gain, MAX_COMMANDED_TILT)
+        most = min(self._settings.vehicle.tilt_command(MAX_TILT), MAX_COMMANDED_TILT)
         tilt /= max(1.0, abs(tilt) / most)
         change, reach = tilt - self._tilt, TILT_RATE * (now - self._tilted_at)
         self._tilt += change if abs(change) <= reach else change * reach / abs(change)

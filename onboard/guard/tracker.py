@@ -10,10 +10,10 @@ from statistics import median
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from models.arrays import Vector3
 from models.attitude import tilt_and_heading, tilt_of
+from models.integrator import Integrator, ModelState
 from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY
-from onboard.control.integrator import Integrator, ModelState
-from onboard.control.pose import Pose
+from onboard.calibration.pose import Pose
 from onboard.flight.blind_descent import BlindDescent
 from onboard.flight.ground import LIFTED
 from onboard.flight.reckoning import DeadReckoning
@@ -103,10 +103,8 @@ class Tracker:
     def note(self, t: float, command: Command) -> None:
         """`command` was sent at `t`."""
         vehicle, self._command = self._vehicle, command
-        x, y = (
-            vehicle.attitude_gain * s for s in tilt_of(command.roll, command.pitch, self.heading)
-        )
-        thrust = max(vehicle.thrust_of(vehicle.thrust_scale * command.thrust), 0.0)
+        x, y = map(vehicle.tilt_of, tilt_of(command.roll, command.pitch, self.heading))
+        thrust = max(vehicle.thrust_of(command.thrust), 0.0)
         lift = thrust * math.sqrt(max(1 - x * x - y * y, 0.0))
         self._asked.append((t + self.delay, (GRAVITY * x, GRAVITY * y, lift - GRAVITY)))
 

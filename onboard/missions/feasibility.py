@@ -85,7 +85,7 @@ def _demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> Iterat
     drag = np.array([vehicle.drag_horizontal, vehicle.drag_horizontal, vehicle.drag_vertical])
     force = acceleration + np.array([0.0, 0.0, GRAVITY]) + drag * velocity
     thrust = np.linalg.norm(force, axis=1) / GRAVITY
-    most = min(limits.thrust_max, vehicle.thrust_of(MAX_THRUST * vehicle.thrust_scale) / GRAVITY)
+    most = min(limits.thrust_max, vehicle.thrust_of(MAX_THRUST) / GRAVITY)
     bound = "limits.thrust_max is" if most == limits.thrust_max else "the vehicle has"
     cure = slower if most > 1 else "it cannot even hover, so lighten it"
     yield (
@@ -142,7 +142,7 @@ def _turn_demands(trajectory: Trajectory, config: Config, vehicle: Vehicle) -> I
     turning = frame.inertia[2] * change / (YAW_LEVER * frame.arm * frame.mass)
     lifting = np.linalg.norm(trajectory.table[:, 6:] + [0.0, 0.0, GRAVITY], axis=1)
     yield (
-        turning - np.minimum(vehicle.thrust_of(vehicle.thrust_scale) - lifting, lifting),
+        turning - np.minimum(vehicle.thrust_of(1.0) - lifting, lifting),
         to_degrees(change),
         f"changes its yaw rate faster than the motors can: by up to {{:.0f}}°/s²; {slower}",
     )
@@ -154,5 +154,5 @@ def _tilt_needed(force: Array, velocity: Array, nose: Array, vehicle: Vehicle) -
     drag = -vehicle.drag_horizontal * velocity @ [1, 1j, 0] / nose
     moment = DragMoment(rate_integral=drag[0])
     unasked = nose * np.array([moment.advance(TABLE_STEP, value) for value in drag.tolist()])
-    command = (tilt - vehicle.drag_tilt_gain * unasked) / vehicle.attitude_gain
+    command = vehicle.tilt_command(tilt, unasked)
     return np.arcsin(np.minimum(np.maximum(abs(tilt), abs(command)), 1.0))

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from firmware_bridge.messages import Command, Failsafe, PoseFrame, Telemetry, VehicleInfo
 from models.arrays import Vector3
+from onboard.calibration.estimate import VehicleEstimate
 from onboard.control.diagnostics import Diagnostics
 from onboard.step.goals import Goal
 
@@ -83,6 +84,7 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
     dropout_since: float | None = None  # the radio is out, and no step since then was clean
     nose: float | None = None  # just measured: how far left of the rigid body's x axis it points
     diagnostics: Diagnostics | None = None
+    estimate: VehicleEstimate | None = None
     events: tuple[Event, ...] = ()
     outcome: Outcome | None = None  # set once the flight is over and the motors are off
 

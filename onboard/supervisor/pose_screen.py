@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from firmware_bridge.messages import PoseFrame
 from models.arrays import Quaternion, Vector3
-from onboard.control.pose import Pose
+from onboard.calibration.pose import Pose
 from onboard.supervisor.clock import PublisherClock
 
 NEIGHBOURS = 0.075  # frames at most this far apart in time have no gap between them

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from firmware_bridge.releases import TOO_OLD
 from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
+from onboard.calibration.pose import Pose
 from onboard.config import Config
-from onboard.control.pose import Pose
 from onboard.step.records import StepInput
 from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings

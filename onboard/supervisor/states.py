@@ -24,6 +24,9 @@ class State(StrEnum):
     OFF = auto()
 
 
+ON_GROUND = (State.ARMING, State.RAMP)
+AT_WORK = (State.TRANSIT, State.MISSION)
+LANDINGS = (State.LANDING, State.EARLY_LANDING)
 PHASES: dict[State, Phase] = {
     State.CHECKING: "preflight",
     State.HAND_TILT: "preflight",

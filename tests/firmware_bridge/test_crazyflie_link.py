@@ -21,9 +21,11 @@ from groundstation.simulation.rig.firmware import Sensors
 from groundstation.simulation.rig.tables import LOG_VARIABLES, PARAMETERS
 from models.attitude import roll_pitch_of
 from models.vehicle import AIRFRAMES
+from onboard.calibration.evidence import Circumstances
+from onboard.calibration.pose import Pose
 from onboard.config import Config
 from onboard.control.controller import Controller
-from onboard.control.pose import Pose
+from onboard.control.guidance import Guidance
 from onboard.missions.trajectory import Trajectory
 from tests.firmware_bridge.crazyflie_on_port import CrazyflieOnPort
 from tests.realtime import wait_for
@@ -78,8 +80,10 @@ def controllers_command(heading, direction):
     path = Trajectory(goal)
     controller = Controller(Config(), AIRFRAMES["cf21plus"].vehicle(), None, "dual", path)
     quaternion = (0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2))
-    controller.observe([Pose(i / 100, (0.0, 0.0, 1.0), quaternion) for i in range(10)], "off", True)
-    return controller.plan(0.1, path.sample, heading)
+    controller.observe(
+        [Pose(i / 100, (0.0, 0.0, 1.0), quaternion) for i in range(10)], Circumstances("off", True)
+    )
+    return controller.plan(0.1, Guidance(path.sample, heading))
 
 
 def test_bytes_of_a_move_toward_x_and_y_at_headings_0_and_90(link):

@@ -20,7 +20,14 @@ from tests.logged_flights import (
 from tests.simulated_flights import mission_steps
 
 HOSTILE = "=<script>alert(1)<b>$\\frac{$ & é"
-PANELS = ["Path against", "Position error", "Residual acc", "Commands against", "Step time"]
+PANELS = [
+    "Path against",
+    "Position error",
+    "Residual acc",
+    "Commands against",
+    "learned of the vehicle",
+    "Step time",
+]
 
 
 class Page(HTMLParser):

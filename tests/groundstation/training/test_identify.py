@@ -100,7 +100,7 @@ def test_the_filters_drift_is_measured_from_a_log_and_in_flight(gain):
     for step in result.every_step:
         flight.step(step.input)
     assert drift_gain(result.track()) == pytest.approx(gain, abs=0.06)
-    assert flight._controller.estimator.drift_gain == pytest.approx(gain, abs=0.08)
+    assert flight._controller.vehicle.drift_gain == pytest.approx(gain, abs=0.08)
 
 
 @pytest.mark.parametrize(("name", "delay"), [("jet", 0.002), ("late-80ms", 0.08)])

@@ -7,10 +7,12 @@ from firmware_bridge.messages import Command
 from models.attitude import roll_pitch_of, tilt_of
 from models.dynamics import LinearStep, thrust_remainder
 from models.vehicle import AIRFRAMES, GRAVITY
+from onboard.calibration.estimate import VehicleEstimate
+from onboard.calibration.evidence import Circumstances
+from onboard.calibration.pose import Pose
 from onboard.config.control import EstimatorConfig, GpConfig
 from onboard.control.estimator import Estimator
 from onboard.control.noise import AxisNoise
-from onboard.control.pose import Pose
 from onboard.control.residual import ConstantObserver
 
 VEHICLE = replace(
@@ -24,7 +26,7 @@ WIND = np.array([0.8, -0.5, 0.3])
 def flight(noise=0.0, skew=(0.0, 0.0)):
     """Four seconds on the matrix form of the model. Yields each step's time, state and sample."""
     step, rng = LinearStep.of(VEHICLE, 0.002), np.random.default_rng(0)
-    estimator = Estimator(VEHICLE)
+    estimator = Estimator(VehicleEstimate.of(VEHICLE), EstimatorConfig())
     estimator.heading = HEADING
     state, poses = np.array([0, 0, 1, 0, 0, 0, 0, 0, GRAVITY, 0, 0]), []
     commands = [Command(thrust=VEHICLE.hover_thrust)]
@@ -37,7 +39,7 @@ def flight(noise=0.0, skew=(0.0, 0.0)):
             poses.append(Pose(t, tuple(state[:3] + noise * rng.normal(size=3)), tuple(attitude)))
         if tick % 50 == 0:
             # The last two poses are still under way.
-            sample, poses = estimator.observe(poses[:-2]), poses[-2:]
+            sample, poses = estimator.observe(poses[:-2], Circumstances())[1], poses[-2:]
             yield t, state, estimator, sample
             thrust = VEHICLE.hover_thrust * (1 + 0.1 * np.sin(3 * t))
             commands.append(Command(0.2 * np.sin(2 * t), 0.2 * np.cos(3 * t), 0.0, thrust))
@@ -74,9 +76,9 @@ def test_a_skewed_rigid_body_adds_nothing_to_the_residual():
 def test_the_scalar_filter_is_the_matrix_kalman_filter():
     rng, settings = np.random.default_rng(1), EstimatorConfig()
     times, places = np.cumsum(rng.uniform(0.004, 0.015, 80)), 1e-3 * rng.normal(size=(80, 3))
-    estimator = Estimator(VEHICLE, settings)
+    estimator = Estimator(VehicleEstimate.of(VEHICLE), settings)
     poses = [Pose(t, tuple(place), LEVEL) for t, place in zip(times, places, strict=True)]
-    estimator.observe(poses, grounded=True)
+    estimator.observe(poses, Circumstances(grounded=True))
 
     x, P = np.vstack([places[0], np.zeros((2, 3))]), np.diag([settings.position_noise**2, 1, 1])
     for dt, place in zip(np.diff(times), places[1:], strict=True):
@@ -90,10 +92,12 @@ def test_the_scalar_filter_is_the_matrix_kalman_filter():
 
 
 def test_no_sample_spans_a_gap():
-    estimator = Estimator(VEHICLE)
+    estimator = Estimator(VehicleEstimate.of(VEHICLE), EstimatorConfig())
     estimator.commit(-1.0, Command(thrust=VEHICLE.hover_thrust))
     samples = [
-        estimator.observe([Pose(start + 0.01 * i, (0, 0, 1), LEVEL) for i in range(10)])
+        estimator.observe(
+            [Pose(start + 0.01 * i, (0, 0, 1), LEVEL) for i in range(10)], Circumstances()
+        )[1]
         for start in (0.0, 0.1, 0.4, 0.5)
     ]
     assert [sample is not None for sample in samples] == [False, True, False, True]

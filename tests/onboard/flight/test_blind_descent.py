@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from firmware_bridge.inertial import InertialMean
 from firmware_bridge.messages import Telemetry
 from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
-from onboard.control.pose import Pose
+from onboard.calibration.pose import Pose
 from onboard.flight.reckoning import DeadReckoning
 from onboard.missions.spec import Hover
 from onboard.supervisor.pose_screen import Motion

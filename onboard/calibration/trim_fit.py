@@ -1,6 +1,8 @@
 """Learns the errors of tilt that turn with the vehicle, so that they do not pass for wind."""
 
-from onboard.control.regression import Regression
+import cmath
+
+from onboard.calibration.regression import Regression
 
 LEAST_TURN = 0.2  # rad, from the first heading
 EXCESS_STD, SKEW_STD = 0.008, 0.03  # when the first turn begins
@@ -32,12 +34,9 @@ class TrimFit:
         self._fits: tuple[Regression, Regression] | None = None
 
     @property
-    def turning(self) -> bool:
-        return self._fits is not None
-
-    def turn(self, nose: complex) -> complex:
-        """n − n₀."""
-        return nose - self._first if self._fits and self._first else 0j
+    def first_heading(self) -> float | None:
+        """That of n₀, once the vehicle has turned away from it."""
+        return cmath.phase(self._first) if self._fits and self._first else None
 
     def see_at_rest(self, tilt: complex, nose: complex) -> None:
         if not self._fits and abs(tilt) < MOST_ERROR:
@@ -62,7 +61,7 @@ class TrimFit:
                 Regression([skew_std] * 2, SKEW_LIFE, WIND_WALK, WIND_NOISE),
             )
             self._fits[0].update(0.0, 0j, (0j, 0j))  # the bias in the room begins near zero
-        turn = self.turn(nose)
+        turn = nose - self._first
         excess -= (self.trim + self.skew) * self._first
         both = complex(*self._fits[0].update(span, excess, (nose, 1j * nose)))
         skew = complex(*self._fits[1].update(span, -unexplained, (turn, 1j * turn)))

@@ -3,7 +3,9 @@
 from msgspec.structs import replace
 
 from models.vehicle import GRAVITY, Vehicle
-from onboard.control.regression import Regression, within
+from onboard.calibration.estimate import VehicleEstimate
+from onboard.calibration.evidence import Sighting
+from onboard.calibration.regression import Regression, within
 
 PRIOR_STD = (0.25, 0.04)  # of the slope and the lag
 LIFE, BIAS_WALK, NOISE_STD = 600.0, 0.7, 0.2
@@ -27,10 +29,10 @@ class ThrustFit:
         self._fit = Regression([doubt * std for std in PRIOR_STD], LIFE, BIAS_WALK, NOISE_STD)
         self._thrust: float | None = None  # as a share of full scale
         self._lagged_rate = self._highest = 0.0
-        self._p = self._v = self._d = self._gained = self._last_gained = 0j
+        self._p = self._v = self._d = self._gained = 0j
 
-    def see(self, dt: float, vehicle: Vehicle, thrust: float, gains: tuple[float, ...]) -> None:
-        """Note a pose, with the model's thrust and the filter's gains for p, v and d."""
+    def see(self, seen: Sighting, vehicle: Vehicle) -> None:
+        dt, thrust, gains = seen.dt, seen.thrust, seen.gains
         last, self._thrust = thrust if self._thrust is None else self._thrust, thrust
         self._highest = max(thrust, self._highest - FORGET_RATE * dt)
         lag, scale = vehicle.thrust_lag, vehicle.thrust_scale
@@ -38,23 +40,25 @@ class ThrustFit:
         by_lag = -vehicle.thrust_slope * scale * self._lagged_rate
         unexplained = complex(scale * (thrust + last) / 2 - GRAVITY, by_lag) - self._d
         innovation = self._p + dt * (self._v + dt * unexplained / 2)
+        if seen.starts_span:
+            self._gained = 0j
         self._gained += dt * self._d + gains[1] * innovation
         self._p = (1 - gains[0]) * innovation
         self._v += dt * unexplained - gains[1] * innovation
         self._d += gains[2] * innovation
 
-    def end_span(self) -> None:
-        self._last_gained, self._gained = self._gained, 0j
+    def rescale(self, before: Vehicle, after: Vehicle) -> None:
+        """A new thrust scale changes the residual, for a known reason."""
+        if self._thrust is not None:
+            self._fit.shift(before.thrust_of(self._thrust) - after.thrust_of(self._thrust))
 
-    def shift(self, change: float) -> None:
-        """The residual is about to change by this much, for a known reason."""
-        self._fit.shift(change)
-
-    def update(self, vehicle: Vehicle, span: float, residual: float, drag: float) -> Vehicle:
+    def update(
+        self, vehicle: VehicleEstimate, span: float, residual: float, drag: float
+    ) -> VehicleEstimate:
         """The vehicle that fits the last span's vertical residual better, at a drag in m/s²."""
         if self._highest + MIXER_SHARE * vehicle.drag_tilt_gain * drag / GRAVITY > SATURATION:
             return vehicle  # the mixer may have cut the thrust, which would pass for a low slope
-        first, mean = self._first, self._last_gained / span
+        first, mean = self._first, self._gained / span
         slope, lag = self._fit.update(span, residual, (mean.real, mean.imag))
         return replace(
             vehicle,

@@ -3,13 +3,12 @@
 Horizontal vectors are complex numbers x + iy, which halves the work.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from models.command_history import CommandHistory
 from models.tilt_errors import DragMoment, FilterDrift
-from models.vehicle import GRAVITY, MAX_TILT_SQUARED, Vehicle, attitude_frequency
-from onboard.control.command_history import CommandHistory
+from models.vehicle import Vehicle, attitude_frequency
 
 MAX_SUBSTEP = 0.016
 
@@ -50,14 +49,14 @@ class Push(NamedTuple):
 class Integrator:
     """Moves a `ModelState` on by the trapezoidal rule, which is stable for any lag."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, drift_gain: float = 0.0) -> None:
         self.commands = CommandHistory()
         self.vehicle = vehicle
-        self.drift_gain = 0.0
+        self.drift_gain = drift_gain
         self.grounded = False  # the floor then carries whatever the model would accelerate
 
     def thrust(self, state: ModelState) -> float:
-        return self.vehicle.thrust_of(state.thrust * self.vehicle.thrust_scale)
+        return self.vehicle.thrust_of(state.thrust)
 
     def advance(self, state: ModelState, t: float, push: Push) -> None:
         vehicle, drift_gain = self.vehicle, self.drift_gain
@@ -72,8 +71,7 @@ class Integrator:
             drag = -vehicle.drag_horizontal * state.vxy
             moment = 0j if self.grounded else state.moment.advance(dt, drag + push.wind)
             state.drag_tilt += (moment - state.drag_tilt) * dt / (vehicle.attitude_lag + half)
-            target = vehicle.attitude_gain * asked + vehicle.drag_tilt_gain * moment
-            target += drift_gain * state.drift.per_gain(state.vxy)
+            target = vehicle.tilt_of(asked, moment, drift_gain * state.drift.per_gain(state.vxy))
             mean_rate = (state.tilt_rate + half * stiffness * (target - state.tilt)) / (
                 1 + half * (damping + half * stiffness)
             )
@@ -81,13 +79,12 @@ class Integrator:
             state.tilt += dt * mean_rate
             state.tilt_rate = 2 * mean_rate - state.tilt_rate
             rise = (command - state.thrust) * half / (vehicle.thrust_lag + half)
-            force = vehicle.thrust_of((state.thrust + rise) * vehicle.thrust_scale)
+            force = vehicle.thrust_of(state.thrust + rise)
             state.thrust += 2 * rise
             axy, az = push.xy, push.z
             if not self.grounded:
-                upright = math.sqrt(1 - min(abs(tilt) ** 2, MAX_TILT_SQUARED))
-                axy += force * tilt + drag
-                az += force * upright - GRAVITY - vehicle.drag_vertical * state.vz
+                level, up = vehicle.acceleration(tilt, force, state.vxy, state.vz)
+                axy, az = axy + level, az + up
             state.drift.advance(dt, drift_gain, state.vxy)
             state.xy += dt * (state.vxy + half * axy)
             state.z += dt * (state.vz + half * az)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from onboard.control.regression import Regression
+from onboard.calibration.regression import Regression
 
 
 def test_it_is_batch_least_squares_under_its_prior():

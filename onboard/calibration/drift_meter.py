@@ -4,11 +4,11 @@ import cmath
 from bisect import bisect
 from collections import deque
 from operator import attrgetter
-from typing import NamedTuple
 
 from firmware_bridge.messages import Telemetry
 from models.attitude import tilt_of
-from onboard.control.regression import Regression
+from onboard.calibration.evidence import Sighting
+from onboard.calibration.regression import Regression
 
 MOST_GAIN = 1.5  # 1/s; the stock filter has 0.4
 AGE_RANGE = (-0.05, 0.2)  # negative if the poses are later than `mocap.latency_s` says
@@ -18,13 +18,6 @@ KEPT_TIME = 0.5
 NEAR = 0.03  # a pose must lie this near in time to a sample
 
 
-class _Seen(NamedTuple):
-    t: float
-    tilt: complex
-    heading: float
-    drift_per_gain: complex
-
-
 class DriftMeter:
     """Fits measured − reported tilt = k·(e/k) + age·tilt' + bias, in the body's frame.
 
@@ -32,20 +25,19 @@ class DriftMeter:
     stays there under a filter that does not drift.
     """
 
-    def __init__(self) -> None:
-        self.gain = 0.0  # k of `FilterDrift`
+    def __init__(self, gain: float = 0.0) -> None:
+        self.gain = gain  # k of `FilterDrift`
         # From the last `hear`: the reported tilt, and the measured one less the drift.
         self.compared: list[tuple[complex, complex]] = []
         self._age = 0.0
         self._fit = Regression(PRIOR_STD, LIFE, BIAS_WALK, NOISE_STD)
-        self._seen: deque[_Seen] = deque()
+        self._seen: deque[Sighting] = deque()
         self._waiting: deque[Telemetry] = deque(maxlen=5)  # for the poses of their time
         self._last_t: float | None = None
 
-    def see(self, t: float, tilt: complex, heading: float, drift: complex) -> None:
-        """Note a pose's tilt, with the model's e/k."""
-        self._seen.append(_Seen(t, tilt, heading, drift))
-        if t - self._seen[0].t > KEPT_TIME:
+    def see(self, seen: Sighting) -> None:
+        self._seen.append(seen)
+        if seen.t - self._seen[0].t > KEPT_TIME:
             self._seen.popleft()
 
     def hear(self, telemetry: Telemetry | None) -> None:
@@ -57,7 +49,7 @@ class DriftMeter:
         while waiting and seen and waiting[0].received - self._age < seen[-1].t - NEAR:
             self._compare(waiting.popleft())
 
-    def _nearest(self, t: float) -> _Seen:
+    def _nearest(self, t: float) -> Sighting:
         seen = self._seen
         later = min(bisect(seen, t, key=attrgetter("t")), len(seen) - 1)
         before, after = seen[max(later - 1, 0)], seen[later]
