@@ -7,6 +7,7 @@ import numpy as np
 
 from models.arrays import Array
 from models.dual_gp import Moments
+from models.gusts import GustModel
 from models.vehicle import Vehicle
 from onboard.config import Config
 from onboard.control.guidance import Reference
@@ -25,9 +26,11 @@ class FaultInjectedFlight(Flight):
     def __init__(self, setup: FlightSetup, make_mpc: MakeMpc = Mpc) -> None:
         self.fault: Rehearsal | None = None
 
-        def make_faulty_mpc(config: Config, vehicle: Vehicle, residual: ResidualModel) -> Mpc:
+        def make_faulty_mpc(
+            config: Config, vehicle: Vehicle, residual: ResidualModel, gusts: GustModel
+        ) -> Mpc:
             faulty = cast(ResidualModel, _FaultyResidual(residual, self))
-            return cast(Mpc, _FaultyMpc(make_mpc(config, vehicle, faulty), self))
+            return cast(Mpc, _FaultyMpc(make_mpc(config, vehicle, faulty, gusts), self))
 
         super().__init__(setup, make_mpc=make_faulty_mpc)
 
@@ -45,8 +48,8 @@ class _Wrapper:
 
 
 class _FaultyResidual(_Wrapper):
-    def moments(self, mean: Array, covariance: Array) -> Moments:
-        moments: Moments = self._sound.moments(mean, covariance)
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments:
+        moments: Moments = self._sound.moments(times, mean, covariance)
         spoilt = SPOILT_MEANS.get(self._flight.fault)
         if spoilt is None:
             return moments

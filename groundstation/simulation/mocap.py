@@ -16,6 +16,7 @@ MeasuredPose = tuple[Vector3, Quaternion]
 Z_UP_TO_Y_UP = from_angles(-math.pi / 2, 0.0, 0.0)
 SHAKE_RATE = 1.5 * math.tau
 OVERSIZED_BYTES = 300_000
+BURST_SPACING = 5e-5  # what the publisher needs for one frame
 
 
 class Mocap:
@@ -26,13 +27,13 @@ class Mocap:
         self._settings = settings
         self._body = body if settings.body is None else settings.body
         self._faults = faults
-        self._rng = rng
+        self._rng, self._stamp_rng = rng, rng.spawn(1)[0]
         self._captures = 0
         self._seq = int(rng.integers(1000, 100_000))
         self._clock_offset = float(rng.uniform(1000, 10_000))
         self._pose: MeasuredPose | None = None
         self._held_back: bytes | None = None
-        self._last_arrival = 0.0
+        self._last_arrival = self._last_stamp = 0.0
         self._under_way: deque[tuple[float, bytes]] = deque()
 
     def capture(self, time: float, truth: TrueState) -> None:
@@ -42,16 +43,28 @@ class Mocap:
         # Drawn whatever the faults, so that a fault changes nothing else.
         noise = self._rng.standard_normal(6).tolist()
         delay = settings.delay_s + settings.jitter_s * self._rng.standard_exponential()
-        if self._pose is None or not faults.active("freeze"):
+        stamped, repeated = time, False
+        if not settings.exact_stamps:
+            lateness, stall, length, skip, repeat = self._stamp_rng.random(5).tolist()
+            if skip < settings.skipped_share:
+                return
+            stamped -= settings.lateness_s * math.log(1 - lateness)
+            if stall < settings.stalls_per_s / settings.rate_hz:
+                stamped += settings.stall_s[0] + length * (
+                    settings.stall_s[1] - settings.stall_s[0]
+                )
+            stamped = self._last_stamp = max(stamped, self._last_stamp + BURST_SPACING)
+            repeated = repeat < settings.repeated_share
+        if self._pose is None or not (repeated or faults.active("freeze")):
             self._pose = self._measure(time, truth, noise)
         self._seq += 1
         if faults.active("restart"):
             self._seq, self._clock_offset = -1, -time
         elif not faults.active("silence"):
             bodies = {} if faults.active("gap") else {self._body: self._pose}
-            stamp = self._clock_offset + time * (1 + settings.clock_drift)
+            stamp = self._clock_offset + stamped * (1 + settings.clock_drift)
             # The stream is TCP, so nothing overtakes.
-            self._last_arrival = max(self._last_arrival, time + delay + faults.amount("delay"))
+            self._last_arrival = max(self._last_arrival, stamped + delay + faults.amount("delay"))
             for message in self._garble(encode_poses(self._seq, stamp, bodies)):
                 self._under_way.append((self._last_arrival, message))
 

@@ -42,12 +42,15 @@ JET_WIND = WindSettings(
     waves=(Wave(amplitude=(0.8, 0.0, 0.0), period=21.0),),
     boundary_layer=0.5,
 )
+# Fitted to DATT's flights in wind: their map's RMS, and the size and life of what it leaves.
+GUSTY_WIND = WindSettings(constant=(1.0, 0.6, 0.0), turbulence=0.6, turbulence_time_s=0.08)
 
 SCENARIOS = {
     "calm": Scenario(),
     "paper": Scenario(clock="mission", wind=PAPER_WIND),
     "fans": Scenario(wind=FANS_WIND),
     "jet": Scenario(wind=JET_WIND),
+    "gusts": Scenario(wind=GUSTY_WIND),
     "moved": Scenario(wind=replace(FANS_WIND, jets=MOVED_JETS)),
     "payload": Scenario(
         clock="mission",

@@ -195,6 +195,13 @@ class MocapSettings(Section, frozen=True):
     rate_hz: Annotated[float, Meta(ge=1.0, le=1000.0)] = 100.0
     delay_s: Delay = 0.01
     jitter_s: Delay = 0.001  # the mean of an exponential delay on top
+    # The publisher stamps each frame as it gets it. With `exact_stamps`, the next five do not act.
+    exact_stamps: bool = False
+    lateness_s: Delay = 0.002  # the mean of an exponential time from the exposure to the stamp
+    stalls_per_s: Annotated[float, Meta(ge=0.0, le=100.0)] = 1.0  # each ends in a burst
+    stall_s: tuple[Delay, Delay] = (0.01, 0.04)  # the shortest and the longest
+    skipped_share: Fraction = 0.005  # of the frames; the publisher does not count them
+    repeated_share: Fraction = 0.0  # of the frames; they hold the pose before
     position_noise: Fraction = 0.0003
     angle_noise_rad: Fraction = 0.0035
     clock_drift: Annotated[float, Meta(ge=-0.1, le=0.1)] = 2e-5

@@ -21,6 +21,7 @@ from onboard.config import Config
 from onboard.config.control import ArenaConfig
 
 CLIMB = Command(thrust=0.75)
+EXACT = MocapSettings(exact_stamps=True)
 
 
 def make_world(seed=0, **settings):
@@ -34,13 +35,13 @@ def frames_of(world, until):
 
 def faulty_frames(kind):
     """A second of frames from a standing vehicle, with the fault from 0.3 to 0.5 s."""
-    world = make_world(faults=(Fault(kind, at=0.3, duration=0.2),))
+    world = make_world(faults=(Fault(kind, at=0.3, duration=0.2),), mocap=EXACT)
     world.start_clock()
     return frames_of(world, 1.005)
 
 
 def test_poses_are_late_and_noisy():
-    frames = frames_of(make_world(start=Start((0.5, -1.0, 0.0), 1.0)), 5.005)
+    frames = frames_of(make_world(start=Start((0.5, -1.0, 0.0), 1.0), mocap=EXACT), 5.005)
     assert np.diff([frame.seq for frame in frames]).tolist() == [1] * 499
     delays = np.array([frame.received for frame in frames]) - np.arange(500) / 100
     assert (delays.min(), delays.mean()) == pytest.approx((0.010, 0.011), abs=2e-4)
@@ -50,6 +51,30 @@ def test_poses_are_late_and_noisy():
     angles = Rotation.from_quat([frame.quaternion for frame in frames]).as_euler("xyz")
     assert angles.mean(axis=0) == pytest.approx((0, 0, 1), abs=1e-3)
     assert angles.std(axis=0) == pytest.approx([0.0035] * 3, rel=0.15)
+
+
+def stamp_lateness(**cameras):
+    settings = {"clock_drift": 0.0, "stalls_per_s": 0.0, "skipped_share": 0.0, **cameras}
+    stamps = np.array([f.sent for f in frames_of(make_world(mocap=MocapSettings(**settings)), 60)])
+    excess = stamps - np.arange(len(stamps)) / 100
+    return excess - excess.min()
+
+
+def test_poses_are_stamped_on_arrival():
+    lateness = stamp_lateness()
+    assert (lateness.mean(), lateness.std()) == pytest.approx((0.002, 0.002), rel=0.1)
+
+
+def test_stalls_end_in_bursts():
+    lateness = stamp_lateness(lateness_s=0.0, stalls_per_s=1.0)
+    assert 40 < np.sum(np.diff(lateness) > 0.009) < 80 and 0.03 < lateness.max() < 0.0401
+    assert np.sum(np.diff(lateness) < -0.0099) > 60
+
+
+def test_skipped_frames_are_not_counted():
+    frames = frames_of(make_world(), 60)
+    assert 15 < 6000 - len(frames) < 50
+    assert set(np.diff([frame.seq for frame in frames])) == {1}
 
 
 def test_the_seed_decides_everything():
