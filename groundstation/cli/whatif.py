@@ -41,7 +41,11 @@ def whatif(
     result = fly_again(rebuilt, log)
     flight, disturbance = result.flight, rebuilt.disturbance
     by_place, by_time = disturbance.field_rms, rms_of_known(disturbance.series) or 0.0
-    warnings = [*flight_log.warnings, *rebuilt.notes, *filter(None, [flight.log_loss])]
+    warnings = [
+        *flight_log.warnings,
+        *rebuilt.notes,
+        *filter(None, [result.beyond_vehicle, flight.log_loss]),
+    ]
     for warning in warnings:
         stderr.print(f"note: {printable(warning)}")
     if flight.cause:

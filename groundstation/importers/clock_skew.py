@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundstation.importers.conventions import CLEAR_CORRELATION, NO_CORRELATION
+from groundstation.importers.rates import SLOWEST_PERIOD
 from groundstation.importers.recording import FILTER_REACH, Recording
 from groundstation.importers.series import Series, correlation, rate_of, variation
 from models.arrays import Array, Mask
@@ -20,6 +21,7 @@ RESPONSE_TIMES = (-0.02, 0.3)  # what lag and delay can add up to
 CLEAR_TILT = 0.02
 QUICKEST_PID = 0.045  # s; real flights of it show 0.09 and more
 MAX_LEAD = 0.3
+USUAL_THRUST_LAG, MOST_THRUST_SHIFT, CLEAR_THRUST = 0.07, 0.4, 0.9
 _POSSIBLE = (RESPONSE_TIMES[0] <= LAGS) & (RESPONSE_TIMES[1] >= LAGS)
 
 
@@ -100,6 +102,34 @@ def response_faults(flight: Recording, flying: Mask) -> tuple[str | None, str | 
     elif lag >= QUICKEST_PID or fits.max() < SAME_MOTION:
         return None, None
     return None, f"the attitude {when}"
+
+
+def correct_thrust_timing(
+    flight: Recording, flying: Mask, warnings: list[str]
+) -> tuple[Recording, str | None]:
+    """Shift a thrust that is logged after its effect; or else say why no shift can mend it."""
+    size = np.linalg.norm(flight.specific_force, axis=1, keepdims=True)
+    fits = _response(flight, flight.command[:, 2:], size, flying)
+    if fits is None or flight.from_motors:
+        return flight, None
+    near = np.where(LAGS >= -MOST_THRUST_SHIFT, fits, -1.0)[RESPONSE_TIMES[1] >= LAGS]
+    lag = float(LAGS[np.argmax(near)])
+    if lag > -STEADY_SKEW or near.max() < max(SAME_MOTION, fits[_POSSIBLE].max() + 0.05):
+        return flight, None
+    t, values = flight.commands.t, flight.commands.values
+    standing = np.diff(t[1:][np.diff(values[:, 2]) != 0])
+    if standing[standing > SLOWEST_PERIOD].sum() > standing.sum() / 2:
+        rate = np.count_nonzero(standing > SLOWEST_PERIOD) / standing.sum()
+        return flight, f"the thrust was sampled at only {rate:.1f} Hz, and repeated"
+    if near.max() < CLEAR_THRUST:
+        return flight, None
+    shift = USUAL_THRUST_LAG - lag
+    warnings.append(
+        f"the thrust is logged {-lag * 1e3:.0f} ms after its effect; it is shifted to "
+        f"{shift * 1e3:.0f} ms earlier, so its lag is a guess"
+    )
+    thrust = Series(t, values[:, 2:]).at(t + shift)
+    return replace(flight, commands=Series(t, np.hstack([values[:, :2], thrust]))), None
 
 
 def _thrust_acts_on_time(flight: Recording, flying: Mask, skew: float) -> bool:

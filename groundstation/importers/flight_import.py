@@ -8,7 +8,7 @@ import numpy as np
 
 from groundstation.flights.track import OTHER_CONTROLLER, Track
 from groundstation.importers import axes, bad_stretches, conventions
-from groundstation.importers.clock_skew import correct_skew, response_faults
+from groundstation.importers.clock_skew import correct_skew, correct_thrust_timing, response_faults
 from groundstation.importers.findings import (
     LONGER,
     ONE_CLOCK,
@@ -122,7 +122,10 @@ def _corrected(
         skew, other_controller = response_faults(flight, flying)
         flight = replace(flight, other_controller=other_controller)
         if skew:
-            findings.append(Finding(skew, flight.t >= 0, ONE_CLOCK))
+            return flight, [*findings, Finding(skew, flight.t >= 0, ONE_CLOCK)]
+    flight, too_slow = correct_thrust_timing(flight, flying, warnings)
+    if too_slow:
+        findings.append(Finding(too_slow, flight.t >= 0, "log the thrust at 25 Hz or more"))
     return flight, findings
 
 

@@ -10,7 +10,6 @@ from msgspec import structs
 from firmware_bridge.units import MAX_THRUST
 from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.flight_data import FlightData
-from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.track import ATTITUDE_LOOP, Track
 from groundstation.flights.track_io import track_of_log
 from groundstation.replay.disturbance import Disturbance, recover
@@ -52,7 +51,9 @@ MIN_AIRBORNE_POSES = 50
 TROUBLE_LEAD = 0.55
 EASE_DURATION = 2.0  # from rest into an imported path, and out of it
 MIN_SCORED_DURATION = 1.0
-LEAST_THRUST_RESERVE = 1.2  # full thrust over hover thrust
+LEAST_THRUST_RESERVE = 1.2  # full thrust over what the flight often needs
+MOST_THRUST_SCALE = 1.4  # of the preset's
+SLOWEST_MOTORS, LEAST_SLOPE = 0.07, 0.9  # beyond these, the stock attitude loop begins to ring
 QUICKEST_FLYABLE_LOOP = 0.065  # lag plus delay
 # What the logged battery did to thrust is in the disturbance already.
 STEADY_BATTERY = BatterySettings(drain_v_per_min=0.0, thrust_loss_per_v=0.0)
@@ -68,6 +69,7 @@ class Reconstruction:
     scored: tuple[float, float]
     notes: tuple[str, ...] = ()
     unscored: Spans = ()  # within `scored`
+    mission_start: float = 0.0  # on the disturbance's clock
 
 
 def reconstruct(log: FlightLog, variation: Variation) -> Reconstruction:
@@ -91,8 +93,9 @@ def logged_conditions(path: Path) -> tuple[Scenario, Disturbance]:
 
 
 def _synchronised(rebuilt: Reconstruction) -> Reconstruction:
-    start = rebuilt.disturbance.start + _time_to_mission(rebuilt)
-    return replace(rebuilt, disturbance=replace(rebuilt.disturbance, start=start))
+    begins = _time_to_mission(rebuilt)
+    disturbance = replace(rebuilt.disturbance, start=rebuilt.disturbance.start + begins)
+    return replace(rebuilt, disturbance=disturbance, mission_start=begins)
 
 
 def _time_to_mission(rebuilt: Reconstruction) -> float:
@@ -126,6 +129,7 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     prior = structs.replace(log.setup.vehicle, thrust_scale=learned)
     found = identify([airborne], prior)
     plant = matching_plant(airborne, found, drift_gain(track), floor)
+    mission_start = float((table.t - table.mission_time)[mission[0]])
     delays = [
         frame.received - t
         for step in steps
@@ -143,7 +147,7 @@ def _flown(log: FlightLog, track: Track, variation: Variation) -> Reconstruction
     return Reconstruction(
         setup,
         _scenario(track, plant, (x, y, floor), _mocap(airborne, latency, jitter)),
-        recover(airborne, plant, floor, float((table.t - table.mission_time)[mission[0]])),
+        recover(airborne, found.vehicle, plant, floor, mission_start),
         table.mission.error,
         (0.0, end),
         () if steps[-1].output.outcome else (cut_short,),
@@ -171,12 +175,14 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     found = identify([flown], variation.vehicle)
     vehicle, model = found.vehicle, variation.model
     preset = track.airframe.vehicle()
-    if vehicle.hover_thrust * LEAST_THRUST_RESERVE > MAX_THRUST:
-        scale = preset.thrust_scale
+    usual_most = float(np.quantile(flown.command[:, 2], 0.9))
+    if (needed := LEAST_THRUST_RESERVE * max(vehicle.hover_thrust, usual_most)) > MAX_THRUST:
+        scale = max(preset.thrust_scale, vehicle.thrust_scale * needed / MAX_THRUST)
+        scale = min(scale, MOST_THRUST_SCALE * preset.thrust_scale)
         notes.append(
-            f"the logged vehicle hovers at {vehicle.hover_thrust:.0%} thrust and a radio setpoint "
-            f"ends at {MAX_THRUST:.0%}, which is too little reserve; it flies with the thrust of "
-            f"the preset {track.preset} here"
+            f"the logged vehicle hovers at {vehicle.hover_thrust:.0%} thrust and often needs "
+            f"{usual_most:.0%}. A radio setpoint ends at {MAX_THRUST:.0%}, which is too little "
+            f"reserve, so it flies with {scale / vehicle.thrust_scale:.2f} times the thrust here"
         )
         flown = replace(flown, command=flown.command * [1, 1, vehicle.thrust_scale / scale])
         vehicle = structs.replace(vehicle, thrust_scale=scale)
@@ -187,15 +193,22 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     mission = Table(TABLE_STEP, tuple(map(tuple, _eased(path).tolist())), name=track.name[:255])
     # Easing in loses half its duration: the mission's clock is ahead of the path's by that.
     mission_start = float(flown.t[0]) - EASE_DURATION / 2
-    flown, flyer = with_measured_tilt(flown, vehicle)
-    if flown.other_controller:
-        plant = PlantSettings("rigid_body", vehicle=flyer)
-    else:
-        plant = matching_plant(flown, replace(found, vehicle=vehicle), drift_gain(track), start[2])
-    disturbance = recover(flown, plant, start[2], mission_start)
-    if flown.other_controller:
+    matched = None
+    if not flown.other_controller:
+        matched = matching_plant(
+            flown, replace(found, vehicle=vehicle), drift_gain(track), start[2]
+        )
+    disturbance = recover(flown, vehicle, matched, start[2], mission_start)
+    if matched is None:
         notes.append("another controller flew this; the new flight has the PID's attitude loop")
-        plant = imitating(vehicle, 0.0)
+        lag, slope = min(vehicle.thrust_lag, SLOWEST_MOTORS), max(vehicle.thrust_slope, LEAST_SLOPE)
+        if (lag, slope) != (vehicle.thrust_lag, vehicle.thrust_slope):
+            notes.append(
+                f"the logged thrust has a lag of {vehicle.thrust_lag:.2f} s and a slope of "
+                f"{vehicle.thrust_slope:.2f}, with which the PID would ring; the new flight's "
+                f"motors have {lag:.2f} s and {slope:.2f}"
+            )
+        plant = imitating(structs.replace(vehicle, thrust_lag=lag, thrust_slope=slope), 0.0)
     elif vehicle.attitude_lag + vehicle.delay < QUICKEST_FLYABLE_LOOP:
         # Setpoints that step at 10 Hz would saturate its motors.
         notes.append(
@@ -204,6 +217,8 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
         )
         stock = {key: getattr(preset, key) for key in ATTITUDE_LOOP}
         plant = imitating(structs.replace(vehicle, **stock), 0.0)
+    else:
+        plant = matched
     scored = (EASE_DURATION, path.duration)
     t = flown.t - mission_start
     within = (t >= scored[0]) & (t <= scored[1])
@@ -218,7 +233,7 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
     return Reconstruction(
         FlightSetup(config, mission, model, variation.controller),
         _scenario(flown, plant, start, _mocap(flown, config.mocap.latency_s, 0.0)),
-        disturbance,
+        disturbance.faded_in(EASE_DURATION / 2),
         error[within[: len(error)]],
         scored,
         tuple(notes),
@@ -248,6 +263,11 @@ def _scenario(track: Track, plant: PlantSettings, start: Vector3, mocap: MocapSe
 
 
 def _mocap(track: Track, delay: float, jitter: float) -> MocapSettings:
-    """The log's own noise is replayed. A trace of fresh noise keeps poses from seeming frozen."""
+    """The log's own noise is replayed, that of its times too.
+
+    A trace of fresh noise keeps poses from seeming frozen.
+    """
     rate_hz = float(np.clip(track.pose_rate_hz, 20.0, 500.0))
-    return MocapSettings(rate_hz, delay, jitter, position_noise=2e-5, angle_noise_rad=2e-4)
+    return MocapSettings(
+        rate_hz, delay, jitter, exact_stamps=True, position_noise=2e-5, angle_noise_rad=2e-4
+    )
