@@ -44,16 +44,16 @@ class UserResidual:
         if hasattr(self._model, "reset"):
             self._model.reset()
 
-    def learn(self, inputs: Array, residual: Array) -> Prediction:
-        predicted = Prediction(*(part[0] for part in self.predict(inputs[None])))
+    def learn(self, t: float, inputs: Array, residual: Array) -> Prediction:
+        predicted = Prediction(*(part[0] for part in self.predict(np.array([t]), inputs[None])))
         self._model.learn(*np.split(inputs[self.columns], 2), residual.copy())
         return predicted
 
-    def predict(self, inputs: Array) -> Prediction:
+    def predict(self, times: Array, inputs: Array) -> Prediction:
         mean, variance = self._ask(inputs[:, self.columns])
         return Prediction(np.zeros_like(mean), np.zeros_like(mean), mean, variance)
 
-    def moments(self, mean: Array, covariance: Array) -> Moments:
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments:
         around = (mean[:, None] + OFFSETS).reshape(-1, len(STEPS))
         values, variances = (part.reshape(len(mean), -1, 3) for part in self._ask(around))
         ahead, behind = np.split(values[:, 1:], 2, axis=1)

@@ -14,10 +14,13 @@ from models.sparse_gp import SparseGP
 
 @dataclass(frozen=True)
 class Term:
-    """One part of the short-term kernel: its prior standard deviation, and its λ."""
+    """One part of the short-term kernel: its prior standard deviation, and its λ.
 
-    std: float
-    forgetting: float
+    Each is one number, or one for each output.
+    """
+
+    std: float | Array
+    forgetting: float | Array
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class ShortTermKernel:
 
     The constant lets a gust be felt everywhere at once. The trust term scales the long-term mean,
     so that a stale memory fades everywhere at once. z̃ is z, centred and divided by its spans.
+
+    A last term is in time alone: gust_std²·exp(−|t − t'|/gust_time).
     """
 
     inducing: Array
@@ -39,6 +44,11 @@ class ShortTermKernel:
     rule: ForgettingRule = "bounded"
     first_share: float = 1.0  # of the prior variance, at the start: 0 if nothing has changed yet
     first_trust: float = 1.0  # the share of the long-term mean that counts before any sample
+    gust_std: float | Array = 0.0
+    gust_time: float | Array = 1.0
+
+
+GUST, TRUST, CONSTANT = -3, -2, -1  # the last features
 
 
 class Prediction(NamedTuple):
@@ -76,7 +86,7 @@ class DualGP:
         features: Array,
         unexplained: Array,
         recursion: RecursiveGP,
-        can_jump: bool = False,
+        kernel: ShortTermKernel | None = None,
     ) -> None:
         """`features` is T, (J, F, B). `unexplained` is U of ψᵀUψ = v(z, z) − φᵀS₀φ, (J, B, B)."""
         self._basis = basis
@@ -84,7 +94,8 @@ class DualGP:
         self._features = features
         self._unexplained = unexplained
         self.recursion = recursion
-        self._can_jump = can_jump
+        self._can_jump = kernel is not None and bool(np.any(kernel.constant.std))
+        self._gust_time = kernel.gust_time if kernel and np.any(kernel.gust_std) else None
         self._expand()
 
     @classmethod
@@ -93,21 +104,22 @@ class DualGP:
         count, dimensions = kernel.inducing.shape
         basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long)
         whiten = whitening(kernel.inducing, kernel.lengthscales)
-        features = np.zeros((basis.outputs, count + dimensions + 2, basis.size))
+        features = np.zeros((basis.outputs, count + dimensions + 3, basis.size))
         features[:, :count, basis.radial] = whiten
-        features[:, count:-2, basis.linear] = np.diag(1 / kernel.spans)
-        features[:, -2] = _long_mean_weights(basis, long)
-        features[:, -1, basis.constant] = 1.0
+        features[:, count:GUST, basis.linear] = np.diag(1 / kernel.spans)
+        features[:, TRUST] = _long_mean_weights(basis, long)
+        features[:, [GUST, CONSTANT], basis.constant] = 1.0
         terms = [kernel.local] * count + [kernel.linear] * dimensions
-        terms += [kernel.trust, kernel.constant]
-        prior = np.tile([term.std**2 for term in terms], (basis.outputs, 1))
+        terms += [Term(kernel.gust_std, 1.0), kernel.trust, kernel.constant]
+        each = np.ones(basis.outputs)
+        prior = np.column_stack([each * term.std**2 for term in terms])
         mean = np.zeros_like(prior)
-        mean[:, -2] = kernel.first_trust - 1
+        mean[:, TRUST] = kernel.first_trust - 1
         first = mean, kernel.first_share * prior[:, :, None] * np.eye(len(terms))
-        forgetting = np.array([term.forgetting for term in terms])
+        forgetting = np.column_stack([each * term.forgetting for term in terms])
         recursion = RecursiveGP(prior, forgetting, kernel.rule, first)
-        unexplained = _unexplained(basis, whiten, np.full(basis.outputs, kernel.local.std**2))
-        return cls(basis, long, features, unexplained, recursion, kernel.constant.std > 0)
+        unexplained = _unexplained(basis, whiten, each * kernel.local.std**2)
+        return cls(basis, long, features, unexplained, recursion, kernel)
 
     @classmethod
     def long_only(cls, long: SparseGP) -> "DualGP":
@@ -139,6 +151,13 @@ class DualGP:
         unexplained = _unexplained(basis, start.whiten, start.signal_variance)
         return cls(basis, None, features, unexplained, recursion)
 
+    def wait(self, seconds: float) -> None:
+        """Time passes, and the gust fades."""
+        if self._gust_time is not None:
+            outputs = len(self._features)
+            self.recursion.fade(GUST, np.exp(np.full(outputs, -seconds) / self._gust_time))
+            self._expand()
+
     def look(self, inputs: Array) -> tuple[Array, Prediction]:
         """The short-term features at one input, and the prediction there, each part (J,)."""
         (basis,), (long_variance,) = self._basis.at(inputs[None])
@@ -158,7 +177,7 @@ class DualGP:
         """
         self.recursion.forget()
         if self._can_jump:
-            self.recursion.covariance[:, -1, -1] += jump_variance
+            self.recursion.covariance[:, CONSTANT, CONSTANT] += jump_variance
         self.recursion.update(features, target, noise_variance)
         self._expand()
 
@@ -166,17 +185,18 @@ class DualGP:
         self.recursion.reset()
         self._expand()
 
-    def predict(self, inputs: Array) -> Prediction:
-        """At each row of `inputs`; each part is (N, J)."""
+    def predict(self, inputs: Array, leads: Array | None = None) -> Prediction:
+        """At each row of `inputs`, `leads` seconds from now; each part is (N, J)."""
         basis, long_variance = self._basis.at(inputs)
+        mean_change, variance_change = self._fading(basis, leads)
         return Prediction(
             basis @ self._long_weights.T,
             long_variance,
-            basis @ self._short_weights.T,
-            np.vecdot(basis @ self._short_form, basis).T,
+            basis @ self._short_weights.T + mean_change,
+            np.vecdot(basis @ self._short_form, basis).T + variance_change,
         )
 
-    def moments(self, mean: Array, covariance: Array) -> Moments:
+    def moments(self, mean: Array, covariance: Array, leads: Array | None = None) -> Moments:
         """Exact moments of the sum, for H inputs z ~ N(mean, covariance).
 
         With the mean αψ: covariance = α E[ψψᵀ] αᵀ − mean·meanᵀ + diag E[variance].
@@ -188,8 +208,23 @@ class DualGP:
         expected = with_basis[:, :, self._basis.constant]
         output_covariance = with_basis @ weights.T - expected[:, :, None] * expected[:, None]
         short_variance = second.reshape(steps, -1) @ self._short_form.reshape(outputs, -1).T
-        output_covariance.reshape(steps, -1)[:, :: outputs + 1] += long_variance + short_variance
-        return Moments(expected, output_covariance, weights @ slope)
+        mean_change, variance_change = self._fading(second[:, self._basis.constant], leads)
+        variance = long_variance + short_variance + variance_change
+        output_covariance.reshape(steps, -1)[:, :: outputs + 1] += variance
+        return Moments(expected + mean_change, output_covariance, weights @ slope)
+
+    def _fading(self, basis: Array, leads: Array | None) -> tuple[Array | float, Array | float]:
+        """What `wait` would do to the mean and the variance, for each row of ψ and its lead.
+
+        With the share b of the gust g gone: −b·E[g], and −2b·Cov(g, φᵀw) + b²·Var[g] + b(2 − b)S₀.
+        """
+        if self._gust_time is None or leads is None:
+            return 0.0, 0.0
+        recursion, gone = self.recursion, -np.expm1(-leads[:, None] / self._gust_time)
+        with_gust, prior = recursion.covariance[:, GUST], recursion.prior[:, GUST, GUST]
+        shared = basis @ np.vecmat(with_gust, self._features).T
+        variance = gone * (gone * (with_gust[:, GUST] - prior) + 2 * (prior - shared))
+        return -gone * recursion.mean[:, GUST], variance
 
     def _expand(self) -> None:
         """The short-term mean is ψᵀ·Tᵀw, and its variance ψᵀ(TᵀST + U)ψ."""

@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from models.gp_inputs import InputName
+from models.gusts import GustModel
 from models.sparse_gp import SparseGP
 from models.tuning import Tuning
 from models.vehicle import AIRFRAMES, Airframe, Vehicle
@@ -32,6 +33,7 @@ class Model:
     version: int = VERSION  # of its file
     tuning: Tuning | None = None  # for every controller but the observer
     observer_tuning: Tuning | None = None
+    gusts: GustModel | None = None
 
     @property
     def holds_tilt_errors(self) -> bool:

@@ -14,6 +14,7 @@ from models.basis import OUTPUTS
 from models.errors import InputError
 from models.files import read_bytes
 from models.gp_inputs import InputName, input_columns
+from models.gusts import GustModel
 from models.model import VERSION, LogSource, Model
 from models.output_file import write_output
 from models.sparse_gp import SparseGP
@@ -63,6 +64,7 @@ class _Content(Struct):
     # Left out when there are none, so that a file of version 1 is written back as it was.
     tuning: Tuning | UnsetType = UNSET
     observer_tuning: Tuning | UnsetType = UNSET
+    gusts: GustModel | UnsetType = UNSET
 
 
 def make_model(
@@ -138,6 +140,7 @@ def _envelope(model: Model) -> _Envelope:
             model.observer_gain,
             model.tuning or UNSET,
             model.observer_tuning or UNSET,
+            model.gusts or UNSET,
         ),
         enc_hook=float,  # numpy scalars in the vehicle
     )
@@ -169,6 +172,7 @@ def _open(envelope: _Envelope) -> Model:
         envelope.version,
         content.tuning or None,
         content.observer_tuning or None,
+        content.gusts or None,
     )
 
 

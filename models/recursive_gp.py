@@ -24,11 +24,11 @@ class RecursiveGP:
         rule: ForgettingRule = "bounded",
         start: tuple[Array, Array] | None = None,
     ) -> None:
-        """`prior_variance` is the diagonal of S₀, (J, F); `forgetting` is λ of each feature."""
+        """`prior_variance` is the diagonal of S₀, (J, F); `forgetting` is λ, (F,) or (J, F)."""
         self._prior_variance = prior_variance
         self._rule = rule
-        self._kept = np.sqrt(np.outer(forgetting, forgetting))
-        self.prior = prior = prior_variance[:, :, None] * np.eye(len(forgetting))
+        self._kept = np.sqrt(forgetting[..., :, None] * forgetting[..., None, :])
+        self.prior = prior = prior_variance[:, :, None] * np.eye(forgetting.shape[-1])
         self._renewed = (1 - self._kept) * prior
         self._start = start or (np.zeros_like(prior_variance), prior)
         self.reset()
@@ -45,6 +45,13 @@ class RecursiveGP:
         limit = WIND_UP_LIMIT * self._prior_variance + np.finfo(float).tiny  # a prior may be zero
         shrink = np.sqrt(limit / np.maximum(inflated.diagonal(axis1=1, axis2=2), limit))
         self.covariance = inflated * (shrink[:, :, None] * shrink[:, None])
+
+    def fade(self, feature: int, kept: Array) -> None:
+        """One weight is a Gauss-Markov process: w ← a·w + noise of the variance (1 − a²)·S₀."""
+        self.mean[:, feature] *= kept
+        self.covariance[:, feature] *= kept[:, None]
+        self.covariance[:, :, feature] *= kept[:, None]
+        self.covariance[:, feature, feature] += (1 - kept**2) * self._prior_variance[:, feature]
 
     def update(self, features: Array, target: Array, noise_variance: Array) -> None:
         """(13) for features (J, F): G = σ² + φᵀSφ, w ← w + Sφ(y − φᵀw)/G, S ← S − SφφᵀS/G."""

@@ -45,6 +45,11 @@ def _without_inner_loop(setup: FlightSetup, scenario: Scenario, seed: int) -> Si
     return simulate(replace(setup, model=replace(model, vehicle=vehicle)), scenario, seed)
 
 
+def _without_learned_gusts(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
+    model = setup.model and replace(setup.model, gusts=None)
+    return simulate(replace(setup, model=model), scenario, seed)
+
+
 NO_JUMPS, FIXED_NOISE = "gp.jump_sigmas=1e6", "gp.noise_share=0"
 PAPER_RULE = "gp.forgetting_rule=paper"
 NO_TERMS = ["gp.constant_std=0", "gp.linear_std=0", "gp.trust_std=0"]
@@ -53,6 +58,7 @@ ABLATIONS: dict[str, list[str] | Fly] = {
     "no linear terms": NO_TERMS[1:2],
     "no trust term": NO_TERMS[2:],
     "no jumps": [NO_JUMPS],
+    "gusts not learned": _without_learned_gusts,
     "noise not measured": [FIXED_NOISE],
     "the paper's forgetting": [PAPER_RULE],
     "all six: the paper's recursion, λ 0.98": [

@@ -20,6 +20,7 @@ from onboard.cli.dispatch import run
 from scripts.ablations import ABLATIONS, SHIPPED, ablation_entries
 from scripts.first_flights import first_flights
 from scripts.gains import STAGES, gain_entries
+from scripts.late_stamps import EXACT, late_stamps, with_cameras
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SERIES_MISSIONS = 20
@@ -36,14 +37,16 @@ def tune_baselines(names: Names = None) -> None:
     print(tunings)
 
 
-def scenarios(names: Names = None, seeds: Seeds = 10) -> None:
-    """Each scenario's table. Redraws the paper's figures in docs/."""
+def scenarios(names: Names = None, seeds: Seeds = 10, exact_stamps: bool = False) -> None:
+    """Each scenario's table. With the default cameras, it redraws the paper's figures in docs/."""
     studies, tunings = [STUDIES[name] for name in names or STUDIES], stored_settings()
+    if exact_stamps:
+        studies = [with_cameras(study, EXACT) for study in studies]
     entries = [(study, contenders(study, tunings[study.name])) for study in studies]
     results = run_studies(entries, reported_seeds(seeds))
     for study in studies:
         _section(study.name, study_tables(study, results[study.name], tunings[study.name]))
-    if "paper" in results:
+    if "paper" in results and not exact_stamps:
         first = {label: scores[0] for label, scores in results["paper"].items()}
         write_figures(first, DOCS, "paper")
 
@@ -79,6 +82,11 @@ def first(seeds: Seeds = 10) -> None:
     _section("First flights", first_flights(reported_seeds(seeds)))
 
 
+def stamps(seeds: Seeds = 10) -> None:
+    """What late stamps cost, on a first flight and after two trainings."""
+    _section("Late stamps", late_stamps(reported_seeds(seeds)))
+
+
 def ablation(seeds: Seeds = 5) -> None:
     """The dual's error with each departure from the paper undone, over its shipped error."""
     results = run_studies(ablation_entries(), reported_seeds(seeds))
@@ -101,6 +109,7 @@ if __name__ == "__main__":
         "series": "__main__:series",
         "gains": "__main__:gains",
         "first": "__main__:first",
+        "stamps": "__main__:stamps",
         "ablation": "__main__:ablation",
     }
     run("python -m scripts.results", __doc__, commands)

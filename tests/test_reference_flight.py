@@ -22,7 +22,7 @@ def test_the_replay_matches_the_stored_commands(log):
 
 
 def test_a_small_change_would_show(log):
-    changed = vary(log, settings=["gp.forgetting=0.9701"])
+    changed = vary(log, settings=["gp.trust_std=0.601"])
     assert replay_log(log, changed).differences.max() > TOLERANCE
 
 

@@ -8,7 +8,7 @@ import typer
 from onboard.cli.dispatch import EXIT_FAILED, JsonFlag, print_json, stderr, stdout
 from onboard.config.control import ControllerKind
 
-SCENARIO_HELP = "calm, paper, fans, jet, moved, payload, rotorpy, or a scenario file."
+SCENARIO_HELP = "calm, paper, fans, jet, gusts, moved, payload, rotorpy, or a scenario file."
 
 
 def sim(

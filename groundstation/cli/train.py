@@ -92,6 +92,7 @@ def train(
                 "inputs": model.inputs,
                 "vehicle": msgspec.structs.asdict(model.vehicle),
                 "identified": result.identified,
+                "gusts": msgspec.to_builtins(model.gusts),
                 "observer_gain": config_to_fly(flights[-1].config, model, "observer").observer.gain,
                 "tuning": {key: new for key, (_, new) in tuning.changes.items()},
                 "tuned_error_ratio": tuning.error_ratio,
@@ -106,6 +107,8 @@ def train(
         f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
         f"{', '.join(model.inputs)}; bound {result.elbo:.1f}; {result.seconds:.2f} s"
     )
+    if model.gusts:
+        stdout.print(f"level gusts: {model.gusts.level}\nvertical gusts: {model.gusts.vertical}")
     stdout.print(str(tuning))
     stdout.print(printable(f"model {model.id}: {out}"))
 

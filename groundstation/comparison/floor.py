@@ -16,6 +16,7 @@ from groundstation.simulation.stock_loop import lever_for
 from groundstation.simulation.wind import ScenarioWind
 from models.arrays import Array
 from models.dual_gp import Moments, Prediction
+from models.sparse_gp import SparseGP
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config.tuned import config_to_fly
 from onboard.control.residual import ResidualModel, residual_model
@@ -45,7 +46,9 @@ def fly_floor(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
         drag_tilt_gain=lever / lever_for(airframe, 1.0, slope),
     )
     path = build_trajectory(setup.mission, config.arena, airframe.radius)
-    short_term = residual_model(config_to_fly(config, setup.model), None, "dual", path)
+    columns = len(setup.model.gp.lengthscales)
+    unmapped = replace(setup.model, gp=SparseGP.empty(columns, 3))
+    short_term = residual_model(config_to_fly(config, setup.model), unmapped, "dual", path)
     known = KnownWind(scenario.wind, vehicle, short_term)
     model = replace(setup.model, vehicle=vehicle)
     return simulate(replace(setup, model=model, controller=known), scenario, seed)
@@ -62,17 +65,19 @@ class KnownWind:
         self.columns = sorted({*range(STATE_INPUTS), *short_term.columns})
         self._shared = np.array([self.columns.index(column) for column in short_term.columns])
 
-    def learn(self, inputs: Array, residual: Array) -> Prediction:
+    def learn(self, t: float, inputs: Array, residual: Array) -> Prediction:
         known = self._known(inputs[None])[0]
-        return self._short_term.learn(inputs, residual - known)._replace(long_mean=known)
+        return self._short_term.learn(t, inputs, residual - known)._replace(long_mean=known)
 
-    def predict(self, inputs: Array) -> Prediction:
-        return self._short_term.predict(inputs)._replace(long_mean=self._known(inputs))
+    def predict(self, times: Array, inputs: Array) -> Prediction:
+        return self._short_term.predict(times, inputs)._replace(long_mean=self._known(inputs))
 
-    def moments(self, mean: Array, covariance: Array) -> Moments:
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments:
         """The known part by its tangent at the mean."""
         shared, known = self._shared, self._known(mean)
-        short = self._short_term.moments(mean[:, shared], covariance[:, shared[:, None], shared])
+        short = self._short_term.moments(
+            times, mean[:, shared], covariance[:, shared[:, None], shared]
+        )
         moved = [self._known(mean + SLOPE_STEP * axis) for axis in np.eye(len(self.columns))]
         slope = (np.stack(moved, axis=2) - known[:, :, None]) / SLOPE_STEP
         short_slope = np.zeros_like(slope)

@@ -139,6 +139,7 @@ STUDIES = {
         _CALM,
         _repeat("jet", Course(SCENARIOS["jet"], WEAVING_EIGHT, exploration=None)),
         replace(_FANS, name="newpath", mission=NEW_PATH),
+        _repeat("gusts", Course(SCENARIOS["gusts"], WEAVING_EIGHT, exploration=None)),
         _repeat("rotorpy", Course(SCENARIOS["rotorpy"], exploration=None)),
     )
 }

@@ -16,7 +16,7 @@ def load_flight(path: Path) -> FlightData:
 def flight_of_log(log: FlightLog) -> FlightData:
     track = track_of_log(log)
     if log.imported:
-        logged = track_of_log(log, as_logged=True) if len(track.t) > len(log.poses) else track
+        logged = track_of_log(log, as_logged=True)
         return replace(FlightData.of_import(logged, log.config), track=track)
     return FlightData.of_steps(log.steps, track, log.config)
 

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from groundstation.flights.retiming import recovered_times
 from groundstation.flights.track import FULL_RATE_PERIOD, OTHER_CONTROLLER, Track
 from models.errors import InputError
 from models.files import write_atomic
 from models.signals import interpolate
 from onboard.config import Config
+from onboard.control.estimator import MAX_SAMPLE_GAP
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import Header, ImportedCommand, ImportedPose, Step
 from onboard.log.reader import FlightLog, read_log
@@ -33,7 +35,7 @@ def load_track(path: Path) -> Track:
 
 
 def track_of_log(log: FlightLog, as_logged: bool = False) -> Track:
-    """A slow import gets poses between its own, unless it is wanted `as_logged`."""
+    """Unless wanted `as_logged`, an import gets its frame times, and poses between if slow."""
     if log.imported:
         track = _imported_track(log)
     else:
@@ -49,6 +51,8 @@ def track_of_log(log: FlightLog, as_logged: bool = False) -> Track:
             f"{log.path}: the flight log is damaged (it holds impossible poses); "
             "copy it again from its source"
         )
+    if log.imported and not as_logged:
+        track = _retimed(track)
     if log.imported and not as_logged and _is_slow(track):
         # It needs scipy.interpolate, which takes longer to import than a flight takes to replay.
         from groundstation.flights.slow_logs import with_poses_between
@@ -69,14 +73,16 @@ def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
     for start, end in _dropouts(inputs, outputs, config):
         clean[(start < step_t) & (step_t < end + SETTLE_TIME)] = False
     rows = [
-        (t, index, *frame.position, *frame.quaternion)
+        (t, index, *frame.position, *frame.quaternion, frame.sent)
         for index, step in enumerate(steps)
         for each in step.in_order
         for frame, t in zip(each.input.poses, each.output.pose_times, strict=False)
         if t is not None and frame.position and frame.quaternion
     ]
-    poses = np.array(rows).reshape(-1, 9)
-    t, quaternion = poses[:, 0], poses[:, 5:]
+    poses = np.array(rows).reshape(-1, 10)
+    t, quaternion = poses[:, 0], poses[:, 5:9]
+    if not any(output.estimate for output in outputs):  # its release trusted the stamps
+        t = recovered_times(t, poses[:, 9], poses[:, 2:5])
     length = np.maximum(np.linalg.norm(quaternion, axis=1, keepdims=True), 1e-9)
     sent = [each.output for step in steps for each in step.in_order]
     commands = [(o.command.roll, o.command.pitch, o.command.thrust) for o in sent]
@@ -133,9 +139,18 @@ def write_imported(track: Track, path: Path) -> None:
     write_atomic(path, bytes(encoder.pending))
 
 
+def _retimed(track: Track) -> Track:
+    t = recovered_times(track.t, track.t, track.position)
+    if track.reference is None or t is track.t:
+        return replace(track, t=t)
+    moved = interpolate(t, track.t, track.reference)
+    return replace(track, t=t, reference=np.where(np.isnan(moved), track.reference, moved))
+
+
 def _is_slow(track: Track) -> bool:
     steps = np.diff(track.t)[track.usable[1:] & track.usable[:-1]]
-    return bool(steps.max(initial=0.0) > LONGEST_STEP and np.median(steps) > FULL_RATE_PERIOD)
+    usual, rare = np.quantile(steps, [0.5, 0.99]).tolist() if len(steps) else (0.0, 0.0)
+    return usual > LONGEST_STEP or (usual > FULL_RATE_PERIOD and rare > MAX_SAMPLE_GAP)
 
 
 def _undetermined(header: Header) -> dict[str, str]:

@@ -56,7 +56,9 @@ def retrain_candidate(
 
     # Both predict under the same settings, so that the vehicles and the maps are what is judged.
     candidate = fit([piece for piece in sample if piece not in held_out], with_tuning=False).model
-    judged = replace(candidate, tuning=current.tuning if current else None)
+    judged = (
+        replace(candidate, tuning=current.tuning, gusts=current.gusts) if current else candidate
+    )
     prediction = predicts_better(judged, current, held_out, pieces, config)
     if not prediction.passed:
         return candidate, Verdict(False, (prediction.reason, *notes))
@@ -82,7 +84,7 @@ def _with_checked_tuning(trained: TrainResult, config: Config, newest: Track) ->
 
 
 def _untuned(model: Model) -> Model:
-    return with_id(replace(model, tuning=None, observer_tuning=None))
+    return with_id(replace(model, tuning=None, observer_tuning=None, gusts=None))
 
 
 def _sound_pieces(

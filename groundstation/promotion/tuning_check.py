@@ -30,7 +30,7 @@ def tuning_helps(candidate: Model, config: Config, newest: Track) -> GateCheck:
     except InputError as error:
         return GateCheck(False, f"its tuning is left out, as it could not be tried: {error}")
     assert rebuilt.setup.model is not None
-    untuned = replace(rebuilt.setup, model=replace(rebuilt.setup.model, tuning=None))
+    untuned = replace(rebuilt.setup, model=replace(rebuilt.setup.model, tuning=None, gusts=None))
     trials = fly_again(rebuilt), fly_again(replace(rebuilt, setup=untuned))
     if cause := trials[0].flight.cause:
         return GateCheck(False, f"its tuning is left out: in the logged disturbance, {cause.cause}")

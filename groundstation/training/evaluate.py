@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from groundstation.flights.other_controllers import with_measured_tilt
 from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
-from groundstation.training.rollout import LEAD_IN, PERIOD, STEPS, Rollouts, roll_out
+from groundstation.training.rollout import LEAD_IN, LEADS, PERIOD, STEPS, Rollouts, roll_out
 from models.arrays import Array
 from models.model import Model, nominal_vehicle
 from models.signals import interpolate, rms
@@ -107,9 +107,9 @@ def _predict(residual: ResidualModel, parts: Sequence[Rollouts], noise_variance:
     errors, variances = [], []
     for part in parts:
         for step, scored in enumerate(part.scored):
-            residual.learn(part.inputs[step], part.residual[step])
+            residual.learn(part.t[step], part.inputs[step], part.residual[step])
             if scored:
-                ahead = residual.predict(part.ahead[step])
+                ahead = residual.predict(part.t[step] + LEADS, part.ahead[step])
                 errors.append(part.velocity_error[step] - (part.effect * ahead.mean).sum(axis=0))
                 # An error of the residual lasts, so standard deviations add up and not variances.
                 std = np.sqrt(np.abs(ahead.variance) + noise_variance)

@@ -25,6 +25,7 @@ SUBSTEPS = 4  # in a period
 SUBSTEP = PERIOD / SUBSTEPS
 PULSE = 1e-3  # m/s², small enough for the response to be linear
 LOOKAHEAD = STEPS * PERIOD
+LEADS = PERIOD * np.arange(1, STEPS + 1)  # from one sample to those to come
 LEAD_IN = 1.5  # of a stretch: the estimator settles and the adaptive parts find their level
 # The true velocity is the slope of the positions at these times around it.
 SLOPE_OFFSETS = np.linspace(-0.04, 0.04, 9)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import TOO_SHORT, Track
 from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
-from groundstation.training.rollout import roll_out
+from groundstation.training.rollout import Rollouts, roll_out
 from groundstation.training.runs import runs
 from groundstation.training.tune import TuningReport, tune
 from models.errors import InputError
@@ -24,9 +25,11 @@ from models.gp_inputs import (
 from models.model import LogSource, Model, nominal_vehicle
 from models.model_file import make_model, with_id
 from onboard.config import Config
+from onboard.config.control import EstimatorConfig
 from onboard.config.tuned import config_to_fly
 
 DEFAULT_INDUCING = 40
+GUST_SAMPLES = 1500  # the newest flights that hold this many give the short-term part
 RUN = 20  # samples in a row whose noise is taken as correlated
 # Imported flights bring no configuration, and their residual is mostly the vehicle's own.
 IMPORTED_INPUTS: tuple[InputName, ...] = ("position", "velocity", "attitude", "thrust")
@@ -64,13 +67,14 @@ def train(
     found = identify(tracks, nominal_vehicle(previous, tracks[-1].airframe))
 
     # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
-    parts, used = [], []
-    estimator = config_to_fly(config, previous).estimator
-    for track, scale in zip(tracks, found.thrust_scales, strict=True):
-        rollouts = roll_out(track, replace(found.vehicle, thrust_scale=scale), estimator)
-        if long_enough := [part for part in rollouts if len(part.t) >= RUN]:
-            parts += long_enough
-            used.append(track)
+    def rolled_out(settings: EstimatorConfig, first: int = 0) -> list[list[Rollouts]]:
+        flights = list(zip(tracks, found.thrust_scales, strict=True))[first:]
+        each = (roll_out(t, replace(found.vehicle, thrust_scale=k), settings) for t, k in flights)
+        return [[part for part in parts if len(part.t) >= RUN] for parts in each]
+
+    by_track = rolled_out(config_to_fly(config, previous).estimator)
+    used = [track for track, parts in zip(tracks, by_track, strict=True) if parts]
+    parts = list(chain(*by_track))
     if not parts:
         raise too_little_flight(tracks, "learn from")
     rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
@@ -92,7 +96,11 @@ def train(
     )
     report = None
     if with_tuning:
-        model, report = tune(model, used, parts, config)
+        later = np.cumsum([sum(len(part.t) for part in each) for each in reversed(by_track)])
+        newest = -1 - int(np.searchsorted(later, GUST_SAMPLES))
+        model, report = tune(
+            model, used, parts, config, lambda settings: list(chain(*rolled_out(settings, newest)))
+        )
     seconds = time.perf_counter() - started
     return TrainResult(
         with_id(model), len(np.unique(rows)), seconds, fit.elbo, found.identified, report

@@ -1,27 +1,34 @@
 """A trained model's tuning, from the flights that it was trained on."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import structs
 
 from groundstation.flights.track import Track
+from groundstation.training.gust_fit import MOST_SIZE, fit_gusts
 from groundstation.training.rollout import Rollouts
 from groundstation.tuning.conditions import Cameras, gust_variances
+from groundstation.tuning.linear_loop import filter_gains
 from groundstation.tuning.search import Tuner
+from models.arrays import Array
 from models.gp_inputs import input_columns
+from models.gusts import SAMPLE_PERIOD, UNTRAINED_GUSTS, AxisGusts, GustModel
 from models.model import Model
-from models.tuning import Tuning
+from models.tuning import GpTuning, Tuning
 from onboard.config import Config
-from onboard.config.control import TUNED_KEYS
+from onboard.config.control import TUNED_KEYS, EstimatorConfig, GpConfig
 from onboard.config.tuned import setting, tuned
 from onboard.control.residual import residual_model
 from onboard.missions.trajectory import Trajectory
 
 NEWEST_FLIGHTS = 3  # whose cameras count
 # Of the default priors. Logs cannot show that the fans will be moved, so none is near zero.
-PRIOR_SHARES = (0.8, 1.2, 1.8)
+PRIOR_SHARES = (0.5, 0.8, 1.2, 1.8)
+MOST_SHARE = 0.95
+CALMING, MOST_CALMINGS = 2.0, 4  # times the noise, until the loop keeps its margin
 PRIOR_SAMPLES, STEPS_AHEAD = 300, 3
 
 
@@ -47,34 +54,76 @@ def _short(value: object) -> str:
 
 
 def tune(
-    model: Model, tracks: Sequence[Track], parts: Sequence[Rollouts], config: Config
+    model: Model,
+    tracks: Sequence[Track],
+    parts: Sequence[Rollouts],
+    config: Config,
+    roll_out_with: Callable[[EstimatorConfig], Sequence[Rollouts]],
 ) -> tuple[Model, TuningReport]:
-    """The dual GP is tuned for what the map leaves, and the observer for the whole residual."""
+    """The observer is tuned for the whole residual, and the dual GP for what the map leaves.
+
+    The short-term part is then learned from the samples that its own estimator would give.
+    """
     cameras, columns = Cameras.of(tracks[-NEWEST_FLIGHTS:]), input_columns(model.inputs)
-    whole = [part.residual for part in parts]
-    left = [part.residual - model.gp.predict(part.inputs[:, columns])[0] for part in parts]
-    dual = Tuner(config, model.vehicle, cameras, gust_variances(left), for_observer=False)
-    observer = replace(dual, gusts=gust_variances(whole), for_observer=True)
-    best, observers_best = dual.best(), observer.best()
-    if observer.verdict(observers_best).keeps_margin:
+
+    def left(rollouts: Sequence[Rollouts]) -> list[Array]:
+        return [part.residual - model.gp.predict(part.inputs[:, columns])[0] for part in rollouts]
+
+    dual = Tuner(config, model.vehicle, cameras, gust_variances(left(parts)))
+    observer = replace(dual, gusts=gust_variances([part.residual for part in parts]))
+    if observer.verdict(observers_best := observer.tuning(observer.best())).keeps_margin:
         model = replace(model, observer_tuning=observers_best)
-    verdict = dual.verdict(best)
-    if not verdict.keeps_margin:
+    gp = config.gp
+    # The first two are the defaults. Only earlier releases read them.
+    shape = GpTuning(GpConfig().noise_std, GpConfig().forgetting, gp.local_std, gp.linear_std)
+    searched = tuned(config, dual.tuning(knobs := dual.best()))
+    parts = roll_out_with(searched.estimator) or parts
+    gusts = fit_gusts(left(parts))
+    gusts = GustModel(
+        *(_livelier(axis, searched, cameras) for axis in (gusts.level, gusts.vertical))
+    )
+    for _ in range(MOST_CALMINGS):
+        knobs = dual.best(gusts, knobs)
+        best = structs.replace(dual.tuning(knobs), gp=shape, observer=None)
+        if (verdict := dual.verdict(best, gusts)).keeps_margin:
+            break
+        gusts = GustModel(*(_calmer(axis) for axis in (gusts.level, gusts.vertical)))
+    else:
         return model, TuningReport({}, None)
+    model = replace(model, gusts=gusts)
     best = _with_best_priors(best, model, parts[-1], config)
     flown = tuned(config, best)
     values = {key: (setting(config, key), setting(flown, key)) for key in TUNED_KEYS}
     changes: dict[str, tuple[object, object]] = {
         key: pair for key, pair in values.items() if pair[0] != pair[1]
     }
-    report = TuningReport(changes, verdict.error / dual.verdict(None).error)
+    report = TuningReport(changes, verdict.error / dual.verdict(None, UNTRAINED_GUSTS).error)
     return replace(model, tuning=best), report
+
+
+def _livelier(gusts: AxisGusts, searched: Config, cameras: Cameras) -> AxisGusts:
+    """The fit counts all noise against quick learning, but the vehicle averages the cameras' out.
+
+    So for their share of the noise, the slow part takes in at least as much of a sample as the
+    search found best. A share L needs drift²·Δ = L²/(1 − L) times the noise's variance.
+    """
+    # A sample is a difference of two velocities.
+    variance = filter_gains(searched.estimator, cameras.period, cameras.period)[1]
+    of_cameras = min(1.5 * variance / (SAMPLE_PERIOD * gusts.noise_std) ** 2, 1.0)
+    share = min(of_cameras * searched.observer.gain, MOST_SHARE)
+    least = gusts.noise_std * share / math.sqrt((1 - share) * SAMPLE_PERIOD)
+    return structs.replace(gusts, drift=round(min(max(gusts.drift, least), MOST_SIZE), 4))
+
+
+def _calmer(gusts: AxisGusts) -> AxisGusts:
+    return structs.replace(gusts, noise_std=round(min(CALMING * gusts.noise_std, MOST_SIZE), 4))
 
 
 def _with_best_priors(tuning: Tuning, model: Model, part: Rollouts, config: Config) -> Tuning:
     """The short-term GP's shape terms, as large as predicts the newest flight best."""
     inputs, residual, gp = part.inputs[-PRIOR_SAMPLES:], part.residual[-PRIOR_SAMPLES:], tuning.gp
     assert gp is not None
+    t = part.t[-PRIOR_SAMPLES:]
     path = Trajectory(np.hstack([inputs[:, :6], np.zeros((len(inputs), 3))]))
 
     def scaled(share: float) -> Tuning:
@@ -84,9 +133,11 @@ def _with_best_priors(tuning: Tuning, model: Model, part: Rollouts, config: Conf
     def error(candidate: Tuning) -> float:
         predictor, total = residual_model(tuned(config, candidate), model, "dual", path), 0.0
         for row in range(len(inputs) - STEPS_AHEAD):
-            predictor.learn(inputs[row], residual[row])
+            predictor.learn(t[row], inputs[row], residual[row])
             ahead = slice(row + 1, row + 1 + STEPS_AHEAD)
-            total += ((residual[ahead] - predictor.predict(inputs[ahead]).mean).sum(0) ** 2).sum()
+            total += (
+                (residual[ahead] - predictor.predict(t[ahead], inputs[ahead]).mean).sum(0) ** 2
+            ).sum()
         return total
 
     return min(map(scaled, PRIOR_SHARES), key=error)

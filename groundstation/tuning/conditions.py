@@ -8,14 +8,16 @@ from scipy.optimize import nnls
 
 from groundstation.flights.track import Track
 from models.arrays import Array
+from models.gusts import SAMPLE_PERIOD
 
 GUST_DURATIONS = np.array([0.3, 1.0, 5.0])
 LAGS = np.arange(2, 16)  # in samples; neighbours share the estimator's noise
-SAMPLE_PERIOD = 0.1
 # Of the middle kind, in m/s²: the next flight will not be quite like the logged ones.
 LEAST_GUST_STD = 0.05
 LEAST_POSITION_NOISE, MOST_POSITION_NOISE = 1e-4, 0.02
-NOISE_QUANTILE, SIGMAS_AT_QUANTILE = 0.9, 1.645  # so that glitches do not count
+# So that glitches do not count. The quantile is this many σ on one axis, and in a plane.
+NOISE_QUANTILE, SIGMAS_AT_QUANTILE, RADIUS_AT_QUANTILE = 0.9, 1.645, 2.146
+RAREST_BURST = 0.98
 
 
 @dataclass(frozen=True)
@@ -23,23 +25,43 @@ class Cameras:
     period: float
     position_noise: float
     tilt_noise: float
+    blur: float = 0.0  # the further noise along the velocity, which comes of wrong times
 
     @classmethod
     def of(cls, tracks: Sequence[Track]) -> "Cameras":
         """White noise of variance σ² has third differences of variance 20σ²; flight has few."""
-        periods, places, tilts = [], [], []
+        periods, along, across, tilts = [], [], [], []
         for track in tracks:
             tilt = track.tilt
             for rows in track.usable_stretches():
-                periods.append(np.diff(track.t[rows]))
-                places.append(np.diff(track.position[rows], 3, axis=0))
+                t, position = track.t[rows], track.position[rows]
+                periods.append(np.diff(t))
                 tilts.append(np.diff(tilt[rows], 3, axis=0))
-        position, tilt_noise = (
-            float(np.quantile(abs(np.vstack(rows)), NOISE_QUANTILE)) / SIGMAS_AT_QUANTILE / 20**0.5
-            for rows in (places, tilts)
+                # With these weights, the travel shares no noise with the third difference.
+                travel = position[3:] - position[:-3] + (position[2:-1] - position[1:-2]) / 3
+                ahead = travel / (np.linalg.norm(travel, axis=1, keepdims=True) + 1e-12)
+                noise = np.diff(position, 3, axis=0)
+                along.append(np.vecdot(noise, ahead))
+                across.append(np.linalg.norm(np.cross(noise, ahead), axis=1))
+        position_noise = _noise_std(across, RADIUS_AT_QUANTILE)
+        # Wrong times come in bursts, which a quantile would not see.
+        excess = _mean_square(along) - _mean_square(across) / 2
+        return cls(
+            float(np.median(np.concatenate(periods))),
+            min(max(position_noise, LEAST_POSITION_NOISE), MOST_POSITION_NOISE),
+            _noise_std(tilts),
+            min(max(excess, 0.0) ** 0.5, MOST_POSITION_NOISE),
         )
-        position = min(max(position, LEAST_POSITION_NOISE), MOST_POSITION_NOISE)
-        return cls(float(np.median(np.concatenate(periods))), position, tilt_noise)
+
+
+def _mean_square(third_differences: Sequence[Array]) -> float:
+    squares = np.concatenate(third_differences) ** 2
+    return float(np.minimum(squares, np.quantile(squares, RAREST_BURST)).mean()) / 20
+
+
+def _noise_std(third_differences: Sequence[Array], sigmas: float = SIGMAS_AT_QUANTILE) -> float:
+    sizes = abs(np.concatenate(third_differences))
+    return float(np.quantile(sizes, NOISE_QUANTILE)) / sigmas / 20**0.5
 
 
 def gust_variances(series: Sequence[Array]) -> Array:

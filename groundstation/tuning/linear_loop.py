@@ -18,7 +18,7 @@ from groundstation.tuning.conditions import GUST_DURATIONS, Cameras
 from models.arrays import Array
 from models.dynamics import LinearStep
 from models.tilt_errors import DragMoment
-from models.vehicle import GRAVITY, Vehicle
+from models.vehicle import GRAVITY, Vehicle, attitude_frequency
 from onboard.config import Config
 from onboard.config.control import EstimatorConfig
 
@@ -38,6 +38,14 @@ class Mismatch(NamedTuple):
     thrust_lag: float = 1.0
 
 
+class ResidualFilter(NamedTuple):
+    """The steady shares of an innovation that go to the part that stays and the one that fades."""
+
+    slow_gain: float
+    quick_gain: float = 0.0
+    gust_time: float = 1.0
+
+
 class LoopStd(NamedTuple):
     """Standard deviations; infinite if the loop is unstable."""
 
@@ -53,7 +61,7 @@ class LinearLoop:
     cameras: Cameras
     axis: int
     gusts: Array  # variances, by `GUST_DURATIONS`
-    residual_gain: float  # the steady share of each sample that the residual model takes in
+    residual: ResidualFilter
 
     def stds(self, mismatches: list[Mismatch]) -> list[LoopStd]:
         mpc, axis = self.config.mpc, self.axis
@@ -89,6 +97,9 @@ class LinearLoop:
         true_step = _axis_step(slower, self.axis, h)
         age = self.config.mocap.latency_s + max(cameras.period - 0.01, 0.0) / 2
         delay, true_delay = ((age + vehicle.delay + more) / h for more in (0.0, mismatch.delay))
+        blur = level * cameras.blur / math.sqrt(2)  # two axes share it
+        position_noise = math.hypot(cameras.position_noise, blur)
+        settings = replace(settings, position_noise=math.hypot(settings.position_noise, blur))
         gain_p, gain_v, gain_d = filter_gains(settings, cameras.period, h)[0]
         smoothing, handover = (
             1 - (lag / (lag + cameras.period)) ** (h / cameras.period)
@@ -98,13 +109,13 @@ class LinearLoop:
         kept = np.exp(-h / GUST_DURATIONS)[:, None]
         renewed = np.sqrt(self.gusts[:, None] * (1 - kept**2))
 
-        sizes = [len(A), len(A), len(kept), int(true_delay) + 2, 11]
+        sizes = [len(A), len(A), len(kept), int(true_delay) + 2, 12]
         size, noises = sum(sizes), len(kept) + 2
         signals = np.eye(size + ticks * noises)
         x, estimate, gusts, sent, rest = np.split(signals[:size], np.cumsum(sizes[:-1]))
         noise = signals[size:].reshape(noises, ticks, -1)
-        d, kick, excess, slow, residual = rest[:5]
-        moments = [DragMoment(*rest[row : row + 2]) for row in (5, 7, 9)]
+        d, kick, excess, slow, staying, fading = rest[:6]
+        moments = [DragMoment(*rest[row : row + 2]) for row in (6, 8, 10)]
         true_moment, estimated_moment, foreseen_moment = moments
         history, gained, positions, inputs, efforts = list(sent), 0.0, [], [], []
 
@@ -112,7 +123,16 @@ class LinearLoop:
             whole, part = int(ticks_ago), ticks_ago % 1
             return (1 - part) * history[whole] + part * history[whole + 1]
 
-        def predicted() -> Array:
+        rate, omega = 1 / self.residual.gust_time, attitude_frequency(vehicle)
+        # The input and the state that hold the vehicle against a residual of 1 that fades.
+        lagged = 1 - rate * (vehicle.attitude_lag if level else vehicle.thrust_lag)
+        against_fading = lagged + level * ((rate / omega) ** 2 - rate * K[-1]) + K[2]
+
+        def gust(share: float) -> Array:
+            """What is left of it when a command acts that is sent after this share of a period."""
+            return fading * math.exp(-rate * ((share + 0.5) * period + delay * h))
+
+        def predicted(residual: Array) -> Array:
             """The estimate, moved on to when a command that is sent now will act."""
             state = estimate.copy()
             state[2] += level * (excess - slow)
@@ -122,17 +142,23 @@ class LinearLoop:
                 state = state + (delay % 1 if ago == int(delay) else 1.0) * (moved - state)
             return state
 
-        def planned(state: Array) -> Array:
+        def planned(state: Array, share: float) -> Array:
             """The LQR's input, about the one that holds the vehicle against the residual."""
-            return -K @ state - (1 + K[2]) * residual / force
+            return -K @ state - ((1 + K[2]) * staying + against_fading * gust(share)) / force
 
         for tick in range(ticks):
             if tick % (ticks // commands) == 0:
-                state, s, hold = predicted(), tick / ticks, 1 / commands
+                s, hold = tick / ticks, 1 / commands
+                residual = staying + gust(s)
+                state = predicted(residual)
                 if tick == 0:
-                    first, u = state, planned(state)
-                    last = plan_step[0] @ first + plan_step[1] * u + plan_step[2] * residual
-                    rise = planned(last) - u
+                    first, u = state, planned(state, 0.0)
+                    last = (
+                        plan_step[0] @ first
+                        + plan_step[1] * u
+                        + plan_step[2] * (staying + gust(0.5))
+                    )
+                    rise = planned(last, 1.0) - u
                 command = u + (s + hold / 2 - 0.5) * rise
                 command = command - K @ (state - _between(first, last, s, period))
                 if c:
@@ -155,7 +181,7 @@ class LinearLoop:
             x = true_step[0] @ x + true_step[1] * asked + true_step[2] * wind
             gusts = kept * gusts + renewed * noise[2:, tick]
             estimate = A @ estimate + B * believed + E * (d + level * GRAVITY * (excess - slow))
-            innovation = x[0] + averaged * cameras.position_noise * noise[0, tick] - estimate[0]
+            innovation = x[0] + averaged * position_noise * noise[0, tick] - estimate[0]
             estimate[0] += gain_p * innovation
             estimate[1] += gain_v * innovation
             kick = gain_v * innovation / h
@@ -164,11 +190,13 @@ class LinearLoop:
                 seen = x[2] + averaged * cameras.tilt_noise * noise[1, tick] - estimate[2]
                 excess, slow = excess + smoothing * (seen - excess), slow + handover * (seen - slow)
             positions.append(x[0])
-        residual = residual + self.residual_gain * (gained - residual)
+        fading = fading * math.exp(-rate * period)
+        surprise = gained - staying - fading
+        staying = staying + self.residual.slow_gain * surprise
+        fading = fading + self.residual.quick_gain * surprise
         integrals = [row for each in moments for row in (each.rate_integral, each.angle_integral)]
-        following = np.vstack(
-            [x, estimate, gusts, history[: len(sent)], d, kick, excess, slow, residual, integrals]
-        )
+        filters = [d, kick, excess, slow, staying, fading]
+        following = np.vstack([x, estimate, gusts, history[: len(sent)], filters, integrals])
         return _stationary(following, np.array([positions, inputs, efforts]), 2 * ticks)
 
 

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundstation.tuning.conditions import SAMPLE_PERIOD, Cameras
+from groundstation.tuning.conditions import Cameras
 from groundstation.tuning.linear_loop import (
     LEVEL,
     VERTICAL,
     LinearLoop,
     LoopStd,
     Mismatch,
-    filter_gains,
+    ResidualFilter,
 )
 from models.arrays import Array
-from models.tuning import EstimatorTuning, GpTuning, MpcTuning, ObserverTuning, Tuning
+from models.gusts import GustModel
+from models.tuning import EstimatorTuning, MpcTuning, ObserverTuning, Tuning
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
-from onboard.config.control import EstimatorConfig
 from onboard.config.tuned import tuned
 
 # The last: the lags that single NanoBench flights show, against those of six flights together.
@@ -49,11 +49,12 @@ class Knobs(NamedTuple):
 
 
 # The linear loop has no motors to saturate. Stiffer weights than these did saturate them, in the
-# disturbances of the fast NanoBench training flights.
-LEAST = Knobs(4.5, 0.3, 0.15, 0.3, 6.0, 0.06, 0.06)
+# disturbances of the fast NanoBench training flights and in `gusts`.
+LEAST = Knobs(4.5, 1.0, 0.15, 0.3, 6.0, 0.06, 0.06)
 FIRST = Knobs(35.0, 2.0, 0.8, 5.0, 18.0, 0.15, 1.0)
+SOFT = Knobs(100.0, 2.0, 2.0, 5.0, 12.0, 0.15, 0.25)  # where a second search starts
 MOST = Knobs(400.0, 3.0, 6.0, 12.0, 45.0, 0.15, 50.0)
-LEAST_GP_NOISE = 0.04
+WEIGHTS = 4  # the first knobs
 
 
 class LoopVerdict(NamedTuple):
@@ -68,15 +69,17 @@ class Tuner:
     vehicle: Vehicle
     cameras: Cameras
     gusts: Array  # from `gust_variances`
-    for_observer: bool
 
-    def best(self) -> Tuning:
-        """By a search along each setting in turn, which needs no slopes and keeps the bounds."""
-        judge = self._judge()
-        point, low, high = np.log(FIRST), np.log(LEAST), np.log(MOST)
+    def best(self, learned: GustModel | None = None, first: Knobs = FIRST) -> Knobs:
+        """By a search along each setting in turn, which needs no slopes and keeps the bounds.
+
+        It is for an observer, or else for the weights that suit the `learned` gusts.
+        """
+        judge = self._judge(learned)
+        point, low, high = np.log(first), np.log(LEAST), np.log(MOST)
         least = judge(self._config(point)).cost
         for step in STEPS:
-            for index in range(len(point)):
+            for index in range(WEIGHTS if learned else len(point)):
                 for move in (-step, step):
                     for _ in range(MOST_MOVES):
                         trial = np.clip(point + move * np.eye(len(point))[index], low, high)
@@ -84,17 +87,20 @@ class Tuner:
                         if not cost < 0.999 * least:
                             break
                         point, least = trial, cost
-        return self._tuning(Knobs(*np.exp(point).tolist()))
+        if first is FIRST and not judge(self._config(point)).keeps_margin:
+            return self.best(learned, SOFT)
+        return Knobs(*np.exp(point).tolist())
 
-    def verdict(self, tuning: Tuning | None) -> LoopVerdict:
-        return self._judge()(tuned(self.config, tuning))
+    def verdict(self, tuning: Tuning | None, learned: GustModel | None = None) -> LoopVerdict:
+        """Of the dual GP with the `learned` gusts, or else of the observer."""
+        return self._judge(learned)(tuned(self.config, tuning))
 
     def _config(self, point: Array) -> Config:
-        return tuned(self.config, self._tuning(Knobs(*np.exp(point).tolist())))
+        return tuned(self.config, self.tuning(Knobs(*np.exp(point).tolist())))
 
-    def _tuning(self, knobs: Knobs) -> Tuning:
+    def tuning(self, knobs: Knobs) -> Tuning:
         """A filter of bandwidth ω has the jerk noise ω³·σ·√(pose period)."""
-        cameras, gp = self.cameras, self.config.gp
+        cameras = self.cameras
         density, share = cameras.position_noise * cameras.period**0.5, _share(knobs.residual_odds)
         level, tilt = _rounded(knobs.level_velocity_weight), _rounded(knobs.tilt_weight)
         mpc = MpcTuning(
@@ -105,22 +111,18 @@ class Tuner:
         jerk = density * knobs.bandwidth**3
         position, acceleration, jerk, handover = map(_rounded, (*noises, jerk, knobs.tilt_handover))
         estimator = EstimatorTuning(position, acceleration, jerk, handover)
-        if self.for_observer:
-            return Tuning(mpc, estimator, observer=ObserverTuning(_rounded(share)))
-        # A sample is a difference of two velocities, most of whose error is the cameras' noise.
-        settings = EstimatorConfig(position, acceleration, jerk)
-        variance = filter_gains(settings, cameras.period, cameras.period)[1]
-        noise = _rounded(min(max(math.sqrt(1.5 * variance) / SAMPLE_PERIOD, LEAST_GP_NOISE), 5.0))
-        renewed = share * knobs.residual_odds * (noise / max(gp.constant_std, 1e-9)) ** 2
-        forgetting = 1 - _rounded(min(renewed, 0.5))
-        return Tuning(mpc, estimator, GpTuning(noise, forgetting, gp.local_std, gp.linear_std))
+        return Tuning(mpc, estimator, observer=ObserverTuning(_rounded(share)))
 
-    def _judge(self) -> Callable[[Config], LoopVerdict]:
+    def _judge(self, learned: GustModel | None = None) -> Callable[[Config], LoopVerdict]:
         """The axes share some settings, so each is remembered by those that it has."""
         known: dict[object, list[LoopStd]] = {}
 
         def stds(config: Config, axis: int) -> list[LoopStd]:
-            mpc, gain = config.mpc, self._residual_gain(config)
+            mpc, gain = config.mpc, ResidualFilter(config.observer.gain)
+            if learned:
+                gain = ResidualFilter(
+                    *learned.axes[axis].steady_filter()[:2], learned.axes[axis].gust_time
+                )
             key = (axis, mpc.velocity_weight[axis], mpc.input_weight[axis], config.estimator, gain)
             if key not in known:
                 gusts = self.gusts[int(axis == VERTICAL)]
@@ -139,14 +141,6 @@ class Tuner:
             return LoopVerdict(error, cost, level.keeps_margin and vertical.keeps_margin)
 
         return judge
-
-    def _residual_gain(self, config: Config) -> float:
-        """A random walk of variance q a sample, in noise of variance r, has L²/(1 − L) = q/r."""
-        if self.for_observer:
-            return config.observer.gain
-        gp = config.gp
-        ratio = (1 - gp.forgetting) * (gp.constant_std / gp.noise_std) ** 2
-        return math.sqrt(ratio**2 / 4 + ratio) - ratio / 2
 
 
 def _axis_verdict(stds: list[LoopStd], untuned: LoopStd) -> LoopVerdict:

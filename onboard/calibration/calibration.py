@@ -14,6 +14,7 @@ from onboard.calibration.evidence import Circumstances, ResidualSample, Sighting
 from onboard.calibration.hover_fit import HoverFit
 from onboard.calibration.moment_fit import MomentFit
 from onboard.calibration.thrust_fit import ThrustFit
+from onboard.calibration.timing_fit import TimingFit
 from onboard.calibration.trim_fit import TrimFit
 
 
@@ -30,6 +31,7 @@ class Calibration:
         self.integrals: Telemetry | None = None  # the last sample that had them
         self._attitude, self._thrust = AttitudeFit(first, doubt), ThrustFit(first, doubt)
         self._hover, self._moment = HoverFit(first, preset), MomentFit()
+        self._timing = TimingFit()
         self._drift, self._trim = DriftMeter(first.drift_gain), trim or TrimFit()
 
     @property
@@ -61,6 +63,7 @@ class Calibration:
             torque_load=self._moment.load,
             trim=(trim.real, trim.imag),
             skew=(skew.real, skew.imag),
+            timing_error=self._timing.error,
             first_heading=self._trim.first_heading,
         )
         if sample is not None and now.learning != "off":
@@ -84,6 +87,7 @@ class Calibration:
         if seen.at_rest:
             self._trim.see_at_rest(seen.tilt, cmath.rect(1.0, seen.heading))
         self._drift.see(seen)
+        self._timing.see(seen)
         self._thrust.see(seen, self.estimate)
         self._attitude.see(seen)
 

@@ -31,6 +31,7 @@ class VehicleEstimate(Vehicle, frozen=True, forbid_unknown_fields=False):
     trim: tuple[float, float] = (0.0, 0.0)
     skew: tuple[float, float] = (0.0, 0.0)
     first_heading: float | None = None
+    timing_error: float = 0.0  # the standard deviation that is left in the poses' times
 
     @classmethod
     def of(cls, vehicle: Vehicle, drift_gain: float = 0.0) -> Self:

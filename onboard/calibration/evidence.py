@@ -28,7 +28,9 @@ class Sighting(NamedTuple):
     drag_tilt: complex  # and the drag's, per its gain
     drift_per_gain: complex
     thrust: float  # the model's, as a share of full scale
-    gains: tuple[float, float, float]  # the filter's, for p, v and d
+    velocity: tuple[complex, float]  # level and vertical, as is the next
+    innovation: tuple[complex, float]  # of the position
+    gains: tuple[float, float, float]  # the filter's, for the vertical p, v and d
     at_rest: bool
     starts_span: bool  # of the next `ResidualSample`
 

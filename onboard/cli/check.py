@@ -29,6 +29,7 @@ def check(
     Example: dgpmpc-onboard check --config config.toml --tilt
     """
     from onboard.bench.timing import time_controller
+    from onboard.calibration.timing_report import describe_timing, timing_warnings
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.guard.requests import requests_from_signals
@@ -52,12 +53,16 @@ def check(
 
     passed = result.outcome == "completed"
     lines = [f"Ready to fly. The controller leaves {timing.share_left:.0%} of its period."]
+    if grid := result.frame_grid:
+        lines.append(describe_timing(grid))
+    show_warnings(of_stamps := timing_warnings(grid))
     if not tilt:
         lines.append("The rigid body's axes were not checked: use --tilt before a first flight.")
     figures = {
         "build": build_name(),
         "axes_checked": tilt and passed,
         "share_left": timing.share_left,
-        "warnings": warnings,
+        "timing_error_ms": 1e3 * grid.lateness_rms if grid else None,
+        "warnings": warnings + of_stamps,
     }
     conclude(result, figures, lines if passed else [], json)

@@ -96,7 +96,7 @@ class LimitsConfig(Section, frozen=True):
     thrust_max: Annotated[float, Meta(ge=1.05, le=3.0)] = 1.5
     # Each row holds with this probability at each step. 0.5 turns tightening off.
     probability: Annotated[float, Meta(ge=0.5, le=0.9999)] = 0.95
-    gust_duration: Annotated[float, Meta(ge=0.001, le=100.0)] = 0.5  # how long an error persists
+    gust_duration: Annotated[float, Meta(ge=0.001, le=100.0)] = 0.5  # see `gusts_to_fly`
     state: Annotated[tuple[StateLimit, ...], Meta(max_length=16)] = ()
 
 
@@ -130,9 +130,8 @@ class ObserverConfig(Section, frozen=True):
 
 class GpConfig(Section, frozen=True):
     inputs: Annotated[tuple[InputName, ...], Meta(min_length=1)] = DEFAULT_INPUTS
-    # The noise of one sample of the residual: at least this (m/s²), or this share of its roughness.
-    noise_std: Positive = 0.08
-    noise_share: NonNegative = 0.6
+    noise_std: Positive = 0.08  # see `gusts_to_fly`
+    noise_share: NonNegative = 0.6  # of the samples' roughness, which counts as noise
     spike_share: NonNegative = 0.0  # of the innovation squared, added to the noise
     jump_sigmas: Positive = 3.0  # a vertical innovation beyond this is a change of weight
     # The short-term kernel, as in `models.dual_gp.ShortTermKernel`. Zero removes a term.
@@ -141,8 +140,8 @@ class GpConfig(Section, frozen=True):
     local_std: NonNegative = 0.25
     linear_std: NonNegative = 0.12
     trust_std: NonNegative = 0.6
-    forgetting: Share = 0.97  # λ per sample, for the constant term
-    shape_forgetting: Share = 0.997  # and for the others
+    forgetting: Share = 0.97  # see `gusts_to_fly`
+    shape_forgetting: Share = 0.997  # λ per sample, for the local, linear and trust terms
     forgetting_rule: ForgettingRule = "bounded"
     online_forgetting: Share = 0.8  # λ per sample, for the controller `online`
 

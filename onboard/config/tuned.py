@@ -1,11 +1,13 @@
 """A model's tuning laid over a configuration. A key that the user set wins."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
+from models.gusts import SAMPLE_PERIOD, UNTRAINED_GUSTS, GustModel
 from models.model import Model
 from models.tuning import Tuning
 from onboard.config import Config
@@ -60,6 +62,19 @@ def config_to_fly(config: Config, model: Model | None, controller: object = "dua
     if model is None:
         return config
     return tuned(config, model.observer_tuning if controller == "observer" else model.tuning)
+
+
+def gusts_to_fly(config: Config, model: Model | None) -> GustModel:
+    """The model's. Keys that earlier releases set by hand, or tuned, still take their place."""
+    gusts, gp, kept = (model and model.gusts) or UNTRAINED_GUSTS, config.gp, kept_keys(config)
+    changes = {}
+    if "gp.forgetting" in kept or gusts is UNTRAINED_GUSTS:
+        changes["drift"] = gp.constant_std * math.sqrt((1 - gp.forgetting) / SAMPLE_PERIOD)
+    if "gp.noise_std" in kept:
+        changes["noise_std"] = gp.noise_std
+    if config.limits.gust_duration != _DEFAULTS.limits.gust_duration:
+        changes["gust_time"] = config.limits.gust_duration
+    return GustModel(replace(gusts.level, **changes), replace(gusts.vertical, **changes))
 
 
 def with_todays_defaults(config: Config) -> Config:

@@ -23,7 +23,7 @@ from onboard.calibration.evidence import Circumstances, ResidualSample
 from onboard.calibration.pose import Pose
 from onboard.config import Config
 from onboard.config.control import ControllerKind
-from onboard.config.tuned import config_to_fly
+from onboard.config.tuned import config_to_fly, gusts_to_fly
 from onboard.control.authority import within_authority
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator
@@ -64,7 +64,7 @@ class Controller:
         self.calibration = Calibration(first, config.vehicle.airframe.vehicle(), doubt)
         self.estimator = Estimator(first, config.estimator)
         self._residual = residual_model(config, model, kind, path)
-        self._mpc = make_mpc(config, vehicle, self._residual)
+        self._mpc = make_mpc(config, vehicle, self._residual, gusts_to_fly(config, model))
         self._expected_residual: Vector3 = ZERO
         self._memory = ResidualMemory()
         self._moment, self._commanded_at = DragMoment(), -math.inf
@@ -100,7 +100,8 @@ class Controller:
         if sample is None or not math.hypot(*sample.residual) < ABSURD_RESIDUAL:
             now = now._replace(learning="off")
         elif now.learning == "thrust_scale":
-            expected = self._residual.predict(sample.inputs[None]).mean[0, 2].item()
+            predicted = self._residual.predict(np.array([sample.t]), sample.inputs[None])
+            expected = predicted.mean[0, 2].item()
             lift = expected if abs(expected) < ABSURD_RESIDUAL else None
         self.estimator.adopt(self.calibration.update(sightings, sample, now, telemetry, lift))
         self.diagnostics = Diagnostics(thrust_scale=self.vehicle.thrust_scale)
@@ -187,7 +188,7 @@ class Controller:
         if max(abs(math.log(change)) for change in changes) > RETUNE_SHARE:
             self._mpc.retune(new)
         residual = sample.residual if lift is None else np.array([*sample.residual[:2], lift])
-        predicted = self._residual.learn(sample.inputs, residual)
+        predicted = self._residual.learn(sample.t, sample.inputs, residual)
         self._memory.add(_vector(residual), _vector(predicted.mean))
         self.diagnostics = Diagnostics(
             thrust_scale=new.thrust_scale,

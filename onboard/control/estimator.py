@@ -18,12 +18,15 @@ from onboard.calibration.estimate import VehicleEstimate
 from onboard.calibration.evidence import Circumstances, ResidualSample, Sighting
 from onboard.calibration.pose import Pose
 from onboard.config.control import EstimatorConfig
+from onboard.control.blur import Blur
+from onboard.control.motion_covariance import MotionCovariance
 
 MIN_SAMPLE_SPAN = 0.075  # a shorter span would be mostly noise, so fast loops learn less often
 MAX_SAMPLE_GAP = 0.06  # between poses
 MAX_COAST_BACKLOG = 0.4  # without poses the filter trails the clock by at most this
 HEADING_LAG, TURN_RATE_LAG = 0.03, 0.06
 MAX_TURN_LEAD = 0.3  # without poses, a turn is not believed to go on for longer
+SHORTEST_KICK = 0.002  # stamps in a burst can be far closer than frames
 HALF_HOLD = 0.01  # of a command
 TILT_CORRECTION_LIFE = 0.15  # without poses, the correction is dropped after this
 
@@ -32,6 +35,8 @@ class Estimator:
     """A Kalman filter on [p, v, d] per axis, driven by the nominal model's acceleration.
 
     d is a random walk that absorbs whatever the model lacks, so that v has no bias in wind.
+
+    A pose's time is uncertain by τ, so its noise has the covariance σ²I + τ²vvᵀ.
 
     Tilt is what the commands should give, plus the tilt correction: the measured excess,
     band-passed. The upper edge keeps out the ringing of the attitude loop. Below the lower edge the
@@ -48,7 +53,7 @@ class Estimator:
         self.model = Integrator(vehicle, vehicle.drift_gain)
         self.model_state = ModelState(-math.inf, drift=FilterDrift(slow_velocity))
         self._dxy, self._dz = 0j, 0.0
-        self._covariance = (1.0, 0.0, 0.0, 1.0, 0.0, 1.0)  # pp, pv, pd, vv, vd, dd
+        self._covariance, self._blur = MotionCovariance(settings), Blur(settings.position_noise)
         self._excess = self._slow_excess = 0j  # of the measured tilt, low-passed at each edge
         self._kick = 0j  # the last correction of v, as an acceleration: d plus this has no lag
         self._span_start: tuple[float, tuple[float, ...]] | None = None
@@ -136,9 +141,9 @@ class Estimator:
 
     def std(self, t: float) -> tuple[float, float]:
         """Standard deviations of position and velocity at `t`, as far as the filter knows."""
-        velocity_std = math.sqrt(self._covariance[3])
+        position_std, velocity_std = self._covariance.stds
         age = min(t - self.model_state.t, MAX_COAST_BACKLOG)
-        return math.sqrt(self._covariance[0]) + age * velocity_std, velocity_std
+        return position_std + age * velocity_std, velocity_std
 
     def _push(self, residual: Sequence[float]) -> tuple[complex, float]:
         return (0j, 0.0) if self.model.grounded else (complex(*residual[:2]), residual[2])
@@ -161,7 +166,6 @@ class Estimator:
         )
         self._excess = complex(tilt_x, tilt_y) - self.model_state.tilt
         self._slow_excess = self._excess
-        self._covariance = (self._settings.position_noise**2, 0.0, 0.0, 1.0, 0.0, 1.0)
         self.t = pose.t
 
     def _switch_ground(self, grounded: bool) -> None:
@@ -171,54 +175,33 @@ class Estimator:
         self._dz = 0.0 if grounded else GRAVITY - self.model.thrust(self.model_state)
 
     def _advance(self, t: float) -> None:
-        """The time update: P ← FPFᵀ + Q, with F the triple integrator."""
-        dt, settings = t - self.model_state.t, self._settings
+        """The time update."""
+        dt = t - self.model_state.t
         push = Push(self._dxy, self._dz, self._dxy + self._kick, self._tilt_correction(t))
         self.model.advance(self.model_state, t, push)
         self._gained_xy += self._dxy * dt
         self._gained_z += self._dz * dt
-        pp, pv, pd, vv, vd, dd = self._covariance
-        half = 0.5 * dt * dt
-        row_v, row_d = pv + dt * vv + half * vd, pd + dt * vd + half * dd
-        next_vd = vd + dt * dd
-        self._covariance = (
-            pp + dt * (pv + row_v) + half * (pd + row_d),
-            row_v + dt * row_d,
-            row_d,
-            vv + dt * (vd + next_vd + settings.acceleration_noise**2),
-            next_vd,
-            dd + dt * settings.jerk_noise**2,
-        )
+        self._covariance.advance(dt)
 
     def _correct(self, pose: Pose) -> None:
-        """The measurement update. All axes share one covariance, and so one gain."""
+        """The measurement update."""
         state, settings = self.model_state, self._settings
         starts_span = self._span_start is not None and self._span_start[0] == self.t
         dt, self.t = state.t - self.t, state.t
         if dt > MAX_SAMPLE_GAP:
             self._span_start = None
-        pp, pv, pd, vv, vd, dd = self._covariance
-        total = pp + settings.position_noise**2
-        gain_p, gain_v, gain_d = pp / total, pv / total, pd / total
-        self._covariance = (
-            pp - gain_p * pp,
-            pv - gain_p * pv,
-            pd - gain_p * pd,
-            vv - gain_v * pv,
-            vd - gain_v * pd,
-            dd - gain_d * pd,
-        )
         x, y, z = pose.position
-        innovation_xy, innovation_z = complex(x, y) - state.xy, z - state.z
-        state.xy += gain_p * innovation_xy
-        state.z += gain_p * innovation_z
-        state.vxy += gain_v * innovation_xy
-        state.vz += gain_v * innovation_z
-        self._gained_xy += gain_v * innovation_xy
-        self._kick = gain_v * innovation_xy / dt if dt <= MAX_SAMPLE_GAP else 0j
-        self._gained_z += gain_v * innovation_z
-        self._dxy += gain_d * innovation_xy
-        self._dz += gain_d * innovation_z
+        error_xy, error_z, vxy, vz = complex(x, y) - state.xy, z - state.z, state.vxy, state.vz
+        error = error_xy.real, error_xy.imag, error_z
+        blur = self._blur.of(dt, error, (vxy.real, vxy.imag, vz), self.vehicle.timing_error)
+        gain = self._covariance.measure(blur)
+        px, py, pz, vx, vy, dvz, dx, dy, dz = gain.dot(error).tolist()
+        pxy, dvxy, dxy = complex(px, py), complex(vx, vy), complex(dx, dy)
+        gains = gain.item(2, 2), gain.item(5, 2), gain.item(8, 2)
+        state.xy, state.z, state.vxy, state.vz = state.xy + pxy, state.z + pz, vxy + dvxy, vz + dvz
+        self._gained_xy, self._gained_z = self._gained_xy + dvxy, self._gained_z + dvz
+        self._kick = dvxy / max(dt, SHORTEST_KICK) if dt <= MAX_SAMPLE_GAP else 0j
+        self._dxy, self._dz = self._dxy + dxy, self._dz + dz
 
         tilt_x, tilt_y, heading = tilt_and_heading(pose.quaternion)
         tilt, heading = complex(tilt_x, tilt_y), heading + self.vehicle.nose
@@ -226,7 +209,13 @@ class Estimator:
         self._sightings.append(
             Sighting(
                 *(pose.t, dt, tilt, heading, excess, self.tilts[0], state.drag_tilt),
-                *(state.drift.per_gain(state.vxy), state.thrust, (gain_p, gain_v, gain_d)),
+                *(
+                    state.drift.per_gain(state.vxy),
+                    state.thrust,
+                    (vxy, vz),
+                    (error_xy, error_z),
+                    gains,
+                ),
                 at_rest=self.model.grounded and not state.thrust,
                 starts_span=starts_span,
             )

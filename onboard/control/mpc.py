@@ -19,6 +19,7 @@ from models.dynamics import (
     thrust_remainder,
 )
 from models.gp_inputs import FULL_SIZE
+from models.gusts import GustModel
 from models.vehicle import GRAVITY, Vehicle
 from onboard.config import Config
 from onboard.control.diagnostics import SolverStatus
@@ -65,7 +66,9 @@ class Mpc:
 
     make_tracking = Tracking
 
-    def __init__(self, config: Config, vehicle: Vehicle, residual: ResidualModel) -> None:
+    def __init__(
+        self, config: Config, vehicle: Vehicle, residual: ResidualModel, gusts: GustModel
+    ) -> None:
         self._config, self._residual = config, residual
         self._horizon = horizon = config.mpc.horizon
         self.period = 1 / config.mpc.rate_hz
@@ -77,7 +80,7 @@ class Mpc:
         self._select = select[self._columns]
         self._eye = np.eye(3)
         self._responses = Responses(horizon)
-        persistence = math.exp(-self.period / config.limits.gust_duration)
+        persistence = np.exp(-self.period / gusts.each("gust_time"))
         self._propagation = Propagation(horizon, persistence)
         self._softness = 1.0
         self.retune(vehicle)
@@ -104,13 +107,15 @@ class Mpc:
         self._limits = Limits(self._config, self.tracking.gain)
 
     def solve(self, now: Situation, reference: Reference) -> Result:
-        rows = reference(now.t + self._half_steps)
+        rows = reference(times := now.t + self._half_steps)
         middle, covariances = self._linearisation_points(now, rows)
         inputs = middle.copy()
         inputs[:, SHARED_COLUMNS:] = math.cos(now.heading), math.sin(now.heading)
         input_covariance = self._select_ahead @ covariances @ self._select_ahead.T
         try:
-            moments = self._residual.moments(inputs.take(self._columns, axis=1), input_covariance)
+            moments = self._residual.moments(
+                times[1::2], inputs.take(self._columns, axis=1), input_covariance
+            )
             if not abs(moments.mean).max() < ABSURD_RESIDUAL:
                 return Result("bad_prediction")
             gusts = self._gust_roots(moments, input_covariance, now.unmodelled_variance)
@@ -184,4 +189,4 @@ class Mpc:
         return self._push @ np.linalg.cholesky(own + self._eye * (unmodelled + LEAST_VARIANCE))
 
 
-MakeMpc = Callable[[Config, Vehicle, ResidualModel], Mpc]
+MakeMpc = Callable[[Config, Vehicle, ResidualModel, GustModel], Mpc]

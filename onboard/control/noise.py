@@ -1,5 +1,6 @@
 """How noisy the residual's samples are, and whether one of them is a jump instead."""
 
+from models.gusts import AxisGusts
 from onboard.config.control import GpConfig
 
 MEMORY_GAIN = 0.03  # per sample: a memory of about 3 s
@@ -7,23 +8,28 @@ OUTLIER_CAP = 9.0  # one sample counts for at most this many variances
 FIRST_STD = 0.12
 # The estimator spreads a jump over several samples, and no other term should learn from those.
 JUMP_VARIANCE, JUMP_DECAY = 4.0, 0.25
+USUAL_JUMP = 1.2  # m/s²
 
 
 class AxisNoise:
     """One axis. Real vehicles have twice the noise of a simulator, so it is measured.
 
-    White noise of variance σ² has second differences of variance 6σ², while smooth wind has next
-    to none. An oscillation of the loop counts as noise too, which slows the learning that feeds it.
+    White noise of variance σ² has second differences of variance 6σ², and the gusts' own share of
+    those is known. An oscillation of the loop counts as noise too, which slows the learning that
+    feeds it.
     """
 
-    def __init__(self, settings: GpConfig, vertical: bool) -> None:
+    def __init__(self, settings: GpConfig, gusts: AxisGusts, vertical: bool) -> None:
         """Only weight and thrust jump. Sideways, a sudden innovation is a glitch of the cameras."""
-        self._least = settings.noise_std**2
+        self._least, self._of_gusts = gusts.noise_std**2, gusts.roughness
         self._share = settings.noise_share
         self._spike_share = settings.spike_share
         self._jump_ratio = settings.jump_sigmas**2
-        self._vertical = vertical
-        self._roughness = self._innovation_variance = FIRST_STD**2
+        # Where surprises as large as a change of weight are usual, none is taken for one.
+        self._jumps = vertical and gusts.largest_surprise < USUAL_JUMP
+        self._largest_surprise = gusts.largest_surprise
+        self._roughness = FIRST_STD**2
+        self._innovation_variance = max(FIRST_STD**2, self._least + gusts.gust_std**2)
         self._jump = 0.0
         self._last: list[float] = []
 
@@ -32,10 +38,11 @@ class AxisNoise:
 
         `target` is what the long-term GP leaves, and `innovation` what both leave.
         """
-        noise = max(self._least, self._share * self._roughness)
-        if self._vertical:
+        noise = max(self._least, self._share * (self._roughness - self._of_gusts))
+        if self._jumps:
             self._jump *= JUMP_DECAY
-            if innovation**2 > self._jump_ratio * max(self._innovation_variance, noise):
+            usual = self._jump_ratio * max(self._innovation_variance, noise)
+            if innovation**2 > max(usual, self._largest_surprise**2):
                 self._jump = JUMP_VARIANCE
             self._innovation_variance = _averaged(self._innovation_variance, innovation**2)
         if len(self._last) == 2:

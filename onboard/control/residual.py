@@ -10,12 +10,14 @@ from models.arrays import Array
 from models.basis import OUTPUTS
 from models.dual_gp import DualGP, Moments, Prediction, ShortTermKernel, Term
 from models.gp_inputs import FULL_SIZE, input_columns, typical_lengthscales, typical_spans
+from models.gusts import SAMPLE_PERIOD, GustModel
 from models.kernel import farthest_points
 from models.model import Model
 from models.sparse_gp import SparseGP
 from models.vehicle import GRAVITY
 from onboard.config import Config
 from onboard.config.control import ControllerKind, GpConfig
+from onboard.config.tuned import gusts_to_fly
 from onboard.control.noise import AxisNoise
 from onboard.missions.trajectory import Trajectory
 
@@ -24,16 +26,16 @@ UNTRAINED_STD = 0.5  # m/s², of a GP that has seen no data
 
 
 class ResidualModel(Protocol):
-    """Inputs are full GP inputs, as in `models.gp_inputs`."""
+    """Inputs are full GP inputs, as in `models.gp_inputs`. Each has its time."""
 
     columns: list[int]  # of the full input: those that `moments` takes
 
-    def learn(self, inputs: Array, residual: Array) -> Prediction:
+    def learn(self, t: float, inputs: Array, residual: Array) -> Prediction:
         """Learn one sample. Returns what was predicted for it, each part (3,)."""
 
-    def predict(self, inputs: Array) -> Prediction: ...
+    def predict(self, times: Array, inputs: Array) -> Prediction: ...
 
-    def moments(self, mean: Array, covariance: Array) -> Moments: ...
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments: ...
 
     def reset(self) -> None: ...
 
@@ -53,7 +55,7 @@ class ConstantObserver:
         self._estimate = np.zeros(OUTPUTS)
         self._gain = 1.0 if self._steady_gain else 0.0
 
-    def learn(self, inputs: Array, residual: Array) -> Prediction:
+    def learn(self, t: float, inputs: Array, residual: Array) -> Prediction:
         zeros = np.zeros(OUTPUTS)
         predicted = Prediction(zeros, zeros, self._estimate, zeros)
         self._estimate = self._estimate + self._gain * (residual - self._estimate)
@@ -61,11 +63,11 @@ class ConstantObserver:
         self._gain = prior / (prior + 1 - self._steady_gain)
         return predicted
 
-    def predict(self, inputs: Array) -> Prediction:
+    def predict(self, times: Array, inputs: Array) -> Prediction:
         zeros = np.zeros((len(inputs), OUTPUTS))
         return Prediction(zeros, zeros, zeros + self._estimate, zeros)
 
-    def moments(self, mean: Array, covariance: Array) -> Moments:
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments:
         steps = len(mean)
         return Moments(
             np.zeros((steps, OUTPUTS)) + self._estimate,
@@ -77,13 +79,20 @@ class ConstantObserver:
 class GpResidual:
     """A `DualGP` on some columns of the full input."""
 
-    def __init__(self, gp: DualGP, columns: list[int], settings: GpConfig) -> None:
+    _t: float  # of the last sample
+    _noise: list[AxisNoise]
+
+    def __init__(
+        self, gp: DualGP, columns: list[int], settings: GpConfig, gusts: GustModel
+    ) -> None:
         self.columns = columns
         self._gp = gp
-        self._settings = settings
+        self._settings, self._gusts = settings, gusts
         self.reset()
 
-    def learn(self, inputs: Array, residual: Array) -> Prediction:
+    def learn(self, t: float, inputs: Array, residual: Array) -> Prediction:
+        self._gp.wait(max(t - self._t, 0.0))
+        self._t = t
         features, predicted = self._gp.look(inputs[self.columns])
         target = residual - predicted.long_mean
         innovations = (target - predicted.short_mean).tolist()
@@ -94,15 +103,17 @@ class GpResidual:
         self._gp.learn(features, target, noise, jump)
         return predicted
 
-    def predict(self, inputs: Array) -> Prediction:
-        return self._gp.predict(inputs[:, self.columns])
+    def predict(self, times: Array, inputs: Array) -> Prediction:
+        return self._gp.predict(inputs[:, self.columns], times - self._t)
 
-    def moments(self, mean: Array, covariance: Array) -> Moments:
-        return self._gp.moments(mean, covariance)
+    def moments(self, times: Array, mean: Array, covariance: Array) -> Moments:
+        return self._gp.moments(mean, covariance, times - self._t)
 
     def reset(self) -> None:
         self._gp.reset()
-        self._noise = [AxisNoise(self._settings, vertical) for vertical in (False, False, True)]
+        self._t = -math.inf
+        axes = enumerate(self._gusts.axes)
+        self._noise = [AxisNoise(self._settings, gusts, axis == 2) for axis, gusts in axes]
 
 
 def residual_model(
@@ -116,7 +127,7 @@ def residual_model(
         return ConstantObserver(config.observer.gain)
     if kind == "nominal" or (kind == "long" and model is None):
         return ConstantObserver(0.0)
-    settings = config.gp
+    settings, gusts = config.gp, gusts_to_fly(config, model)
     inputs = settings.inputs if model is None else model.inputs
     columns = input_columns(inputs)
     long = None if model is None else model.gp
@@ -124,8 +135,8 @@ def residual_model(
     visited = _inputs_along(path)[:, columns]
     inducing = farthest_points(visited, lengthscales, settings.short_inducing)
     if kind == "dual":
-        spans = typical_spans(inputs)
-        kernel = _short_term_kernel(settings, inducing, lengthscales, visited.mean(axis=0), spans)
+        centre, spans = visited.mean(axis=0), typical_spans(inputs)
+        kernel = _short_term_kernel(settings, gusts, inducing, lengthscales, centre, spans)
         if model is not None and model.holds_tilt_errors:
             kernel = replace(kernel, first_trust=0.0)
         gp = DualGP.around(long, kernel)
@@ -134,13 +145,20 @@ def residual_model(
     else:
         start = long or _untrained(inducing, lengthscales)
         gp = DualGP.online(start, settings.online_forgetting, settings.forgetting_rule)
-    return GpResidual(gp, columns, settings)
+    return GpResidual(gp, columns, settings, gusts)
 
 
 def _short_term_kernel(
-    settings: GpConfig, inducing: Array, lengthscales: Array, centre: Array, spans: Array
+    settings: GpConfig,
+    gusts: GustModel,
+    inducing: Array,
+    lengthscales: Array,
+    centre: Array,
+    spans: Array,
 ) -> ShortTermKernel:
-    slow = settings.shape_forgetting
+    """The constant term's variance is renewed by drift²·Δ in each sample."""
+    slow, renewed = settings.shape_forgetting, gusts.each("drift") ** 2 * SAMPLE_PERIOD
+    variance = np.maximum(settings.constant_std**2, 2 * renewed) * (settings.constant_std > 0)
     return ShortTermKernel(
         inducing,
         lengthscales,
@@ -149,8 +167,10 @@ def _short_term_kernel(
         local=Term(settings.local_std, slow),
         linear=Term(settings.linear_std, slow),
         trust=Term(settings.trust_std, slow),
-        constant=Term(settings.constant_std, settings.forgetting),
+        constant=Term(np.sqrt(variance), 1 - renewed / np.maximum(variance, renewed + 1e-12)),
         rule=settings.forgetting_rule,
+        gust_std=gusts.each("gust_std"),
+        gust_time=gusts.each("gust_time"),
     )
 
 

@@ -1,7 +1,5 @@
 """The state's covariance along a plan."""
 
-import math
-
 import numpy as np
 
 from models.arrays import Array
@@ -17,13 +15,14 @@ class Propagation(Recursion):
     the GP, outlasts a step. The table holds square roots: Σᵢ = XᵢXᵢᵀ.
     """
 
-    def __init__(self, horizon: int, persistence: float) -> None:
-        gusts = np.zeros((horizon + 1, horizon))
+    def __init__(self, horizon: int, persistence: Array) -> None:
+        """`persistence` is ρ of each axis."""
+        gusts = np.zeros((horizon + 1, horizon, 3))
         gusts[0, 0] = 1.0
         for step in range(1, horizon):
             gusts[step] = persistence * gusts[step - 1]
-            gusts[step, step] = math.sqrt(1 - persistence**2)
-        driving = np.kron(gusts, np.eye(3)).reshape(horizon + 1, 3, -1)
+            gusts[step, step] = np.sqrt(1 - persistence**2)
+        driving = (gusts[:, None] * np.eye(3)[:, None]).reshape(horizon + 1, 3, -1)
         super().__init__(np.concatenate([np.zeros((horizon + 1, 3, STATES)), driving], axis=2))
         self._start = np.einsum("ii->i", self.table[0, STATE, STATE])
 

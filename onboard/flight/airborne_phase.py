@@ -160,6 +160,8 @@ class AirbornePhase:
     ) -> None:
         x, y, z = (v - w for v, w in zip(motion.velocity, reference.velocity, strict=True))
         tilt = self._controller.estimator.tilts[1]
+        if residual := self._controller.diagnostics.residual:
+            self.oscillation.feel(residual)
         findings |= self.oscillation.check(motion.t, dt, (x, y, z), tilt)
         if Condition.OSCILLATION in findings:
             self._controller.soften()

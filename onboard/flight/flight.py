@@ -1,6 +1,7 @@
 """One flight, from the checks on the ground to the motors' stop, as a pure step function."""
 
 from firmware_bridge.messages import MOTORS_OFF
+from onboard.calibration.frame_grid import FrameGrid
 from onboard.control.controller import Controller
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.airborne_phase import AirbornePhase
@@ -61,6 +62,10 @@ class Flight:
         return self._supervisor.cause or (
             self._airborne.oscillation.report if self._airborne else None
         )
+
+    @property
+    def frame_grid(self) -> FrameGrid | None:
+        return self._preflight.clock.frames.grid
 
     def step(self, step: StepInput) -> StepOutput:
         supervisor = self._supervisor

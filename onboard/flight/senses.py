@@ -29,8 +29,9 @@ class Senses:
         assert takeoff is not None
         controller.observe(poses, Circumstances("off", grounded=True))
         self.floor = takeoff.position[2]
-        self.clock, self._clock_resets = preflight.clock, preflight.clock.resets
-        self.screen = PoseScreen(self.clock, config.mocap.latency_s, takeoff, poses[-1].t)
+        self.clock = preflight.clock.publisher
+        self._clock_resets = self.clock.resets
+        self.screen = PoseScreen(preflight.clock, takeoff, poses[-1].t)
         self.monitor, self.nose = Monitor(config), NoseCheck()
         self.radio, self.reckoning = RadioWatch(preflight.now), DeadReckoning(takeoff.position)
         self.motion = Motion(preflight.now, takeoff.position, ORIGIN)

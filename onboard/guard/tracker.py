@@ -14,13 +14,13 @@ from models.integrator import Integrator, ModelState
 from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY
 from onboard.calibration.pose import Pose
+from onboard.calibration.pose_clock import PoseClock
 from onboard.flight.blind_descent import BlindDescent
 from onboard.flight.ground import LIFTED
 from onboard.flight.reckoning import DeadReckoning
 from onboard.flight.refuge import Room
 from onboard.guard.messages import GuardSettings
 from onboard.obstacles.prisms import Obstacles
-from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.pose_screen import (
     NEIGHBOURS,
     Motion,
@@ -72,13 +72,11 @@ class Axis:
 class Tracker:
     """A critically damped α-β-γ filter on each axis, behind the controller's screen of poses."""
 
-    def __init__(
-        self, settings: GuardSettings, clock: PublisherClock, rest: Sequence[Pose]
-    ) -> None:
+    def __init__(self, settings: GuardSettings, clock: PoseClock, rest: Sequence[Pose]) -> None:
         """`rest` holds the last poses of the standing vehicle."""
         takeoff, vehicle = _takeoff_pose(rest), settings.vehicle
         x, y, self.floor = takeoff.position
-        self.screen = PoseScreen(clock, settings.latency, takeoff, rest[-1].t)
+        self.screen = PoseScreen(clock, takeoff, rest[-1].t)
         obstacles = Obstacles(settings.prisms, settings.vehicle_radius)
         self.room = Room(settings.arena_min, settings.arena_max, obstacles, self.floor)
         self.nose = 0.0  # how far left of the rigid body's x axis the controller has found it
@@ -204,15 +202,13 @@ class RestingPoses:
     """The last poses before the motors start."""
 
     def __init__(self, latency: float) -> None:
-        self.clock = PublisherClock()
+        self.clock = PoseClock(latency)
         self.poses: deque[Pose] = deque(maxlen=RESTING_POSES)
-        self._latency = latency
 
     def observe(self, frames: Sequence[PoseFrame]) -> None:
-        for frame in frames:
-            sent, quaternion = self.clock.time_of(frame), unit_quaternion(frame)
-            if sent is not None and frame.position and quaternion:
-                self.poses.append(Pose(sent - self._latency, frame.position, quaternion))
+        for frame, t in zip(frames, self.clock.times_of(frames), strict=True):
+            if t is not None and frame.position and (quaternion := unit_quaternion(frame)):
+                self.poses.append(Pose(t, frame.position, quaternion))
 
 
 def _takeoff_pose(rest: Sequence[Pose]) -> TakeoffPose:

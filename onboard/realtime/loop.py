@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from onboard.calibration.frame_grid import FrameGrid
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
 from onboard.guard.handle import GuardHandle
@@ -39,6 +40,7 @@ class FlightResult:
     log_loss: str | None = None
     events: list[Event] = field(default_factory=list)
     missed_deadlines: int = 0
+    frame_grid: FrameGrid | None = None
     # For each step in the air, seconds from its start, and from its newest pose, to its command.
     step_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     latencies: "array[float]" = field(default_factory=lambda: array("f"))
@@ -148,6 +150,7 @@ def _run(
         )
         result.cure = CURES[Condition.BAD_COMMAND]
         return
+    result.frame_grid = flight.frame_grid
     if cause := flight.cause:
         result.cause, result.cure = cause.cause, cause.cure
         if cause.name == Condition.NO_POSES and links.poses.last_rejection:

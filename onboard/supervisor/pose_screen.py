@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firmware_bridge.messages import PoseFrame
 from models.arrays import Quaternion, Vector3
 from onboard.calibration.pose import Pose
-from onboard.supervisor.clock import PublisherClock
+from onboard.calibration.pose_clock import PoseClock
 
 NEIGHBOURS = 0.075  # frames at most this far apart in time have no gap between them
 SETTLE_TIME = 0.25  # after a gap, until the poses are fit to learn from
@@ -66,10 +66,8 @@ class PoseScreen:
     a loss of poses, not a new position.
     """
 
-    def __init__(
-        self, clock: PublisherClock, latency: float, takeoff: TakeoffPose, t: float
-    ) -> None:
-        self._clock, self._latency, self._takeoff = clock, latency, takeoff
+    def __init__(self, clock: PoseClock, takeoff: TakeoffPose, t: float) -> None:
+        self._clock, self._takeoff = clock, takeoff
         # The last accepted pose.
         self.t, self.position, self.quaternion = t, takeoff.position, takeoff.quaternion
         self.unbroken_since = t  # no gap among the accepted poses since then
@@ -95,21 +93,21 @@ class PoseScreen:
         speed = math.hypot(*estimate.velocity) + SPEED_MARGIN
         poses: list[Pose] = []
         times: list[float | None] = []
-        for frame in frames:
-            pose = self._accept(frame, estimate, speed)
+        for frame, t in zip(frames, self._clock.times_of(frames), strict=True):
+            pose = None if t is None else self._accept(t, frame, estimate, speed)
             if pose is not None:
                 poses.append(pose)
             times.append(None if pose is None else pose.t)
         return poses, tuple(times)
 
-    def _accept(self, frame: PoseFrame, estimate: Motion, speed: float) -> Pose | None:
-        sent = self._clock.time_of(frame)
+    def _accept(self, t: float, frame: PoseFrame, estimate: Motion, speed: float) -> Pose | None:
         position = frame.position
-        if sent is None or position is None or (t := sent - self._latency) <= self.t:
+        if position is None or t <= self.t:
             return None
         seen_t, seen = self._seen_t, self._seen_position
         if position == seen and self._is_frozen(position, frame):
-            self.rejection = "the pose is frozen at one value"
+            if t - seen_t > NEIGHBOURS:  # a publisher may well repeat a frame or two
+                self.rejection = "the pose is frozen at one value"
             return None
         self._seen_t, self._seen_position, self._seen_quaternion = t, position, frame.quaternion
         follows = False

@@ -10,9 +10,9 @@ from firmware_bridge.releases import TOO_OLD
 from models.arrays import Quaternion, Vector3
 from models.vehicle import AIRFRAMES
 from onboard.calibration.pose import Pose
+from onboard.calibration.pose_clock import PoseClock
 from onboard.config import Config
 from onboard.step.records import StepInput
-from onboard.supervisor.clock import PublisherClock
 from onboard.supervisor.conditions import Condition, Findings
 from onboard.supervisor.firmware_review import review_firmware
 from onboard.supervisor.monitor import delay_cause
@@ -50,7 +50,7 @@ class Preflight:
 
     def __init__(self, config: Config, model_preset: str | None, health: VehicleHealth) -> None:
         self._config, self._model_preset, self._health = config, model_preset, health
-        self.clock = PublisherClock()
+        self.clock = PoseClock(config.mocap.latency_s)
         self.samples: deque[PoseSample] = deque()
         self.takeoff: TakeoffPose | None = None
         self._started = self._first_pose = self.now = self._taken = math.inf
@@ -85,17 +85,15 @@ class Preflight:
         """Keep the last `WINDOW` of the body's poses."""
         self._frames += len(step.poses)
         self._malformed += step.malformed_poses
-        for frame in step.poses:
-            sent, quaternion = self.clock.time_of(frame), unit_quaternion(frame)
+        for frame, t in zip(step.poses, self.clock.times_of(step.poses), strict=True):
+            quaternion = unit_quaternion(frame)
             if frame.position is None:
                 self._other_bodies = frame.other_bodies
             elif quaternion is None:
                 self._malformed += 1
-            elif sent is not None:
-                t = sent - self._config.mocap.latency_s
-                self.samples.append(
-                    PoseSample(t, self.clock.delay, step.t, frame.position, quaternion)
-                )
+            elif t is not None:
+                delay = frame.received - t - self._config.mocap.latency_s
+                self.samples.append(PoseSample(t, delay, step.t, frame.position, quaternion))
                 self._first_pose = min(self._first_pose, step.t)
         self.now, self._taken = step.t, step.t - step.lead - self._config.mocap.latency_s
         while self.samples and self.samples[0].t + self.samples[0].delay < self._taken - WINDOW:

@@ -109,7 +109,7 @@ def test_the_moments_of_a_linear_model_are_exact():
     slope, mean, root = rng.normal(size=(3, 6)), rng.normal(size=(4, 6)), rng.normal(size=(4, 6, 6))
     own = LastResidual()
     own.predict = lambda p, v: (np.hstack([p, v]) @ slope.T, 0 * p + 0.5)
-    moments = UserResidual(own, "controller").moments(mean, root @ root.mT)
+    moments = UserResidual(own, "controller").moments(np.zeros(len(mean)), mean, root @ root.mT)
     np.testing.assert_allclose(moments.mean, mean @ slope.T)
     np.testing.assert_allclose(moments.slope, [slope] * 4)
     np.testing.assert_allclose(moments.covariance, slope @ root @ root.mT @ slope.T + np.eye(3) / 4)

@@ -42,6 +42,7 @@ def test_a_slow_name_passes_the_check(lab):
     result = check.result()
     assert result["outcome"] == "completed"
     assert all(f"warning: {warning}" in check.stderr for warning in result["warnings"])
+    assert result["timing_error_ms"] > 1  # the rig stamps its poses late
 
 
 def test_an_unknown_name_is_blamed_by_check_status_and_the_refusal(lab):

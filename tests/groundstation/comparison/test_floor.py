@@ -1,8 +1,8 @@
 from groundstation.comparison.floor import KnownWind
+from groundstation.flights.flight_data import rms_of_known
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import FANS_WIND
 from groundstation.simulation.scenario import PlantSettings, Scenario, WindSettings
-from models.signals import rms
 from onboard.config import Config
 from onboard.control.residual import residual_model
 from onboard.flight.setup import FlightSetup
@@ -16,4 +16,5 @@ def test_what_the_floor_is_told_is_the_residual_that_steady_fans_leave():
     vehicle = config.vehicle.airframe.vehicle()
     setup = FlightSetup(config, mission, controller=KnownWind(wind, vehicle, short_term))
     flown = simulate(setup, Scenario(wind=wind, plant=PlantSettings("rigid_body")), 0).data.mission
-    assert rms((flown.residual - flown.long_mean)[:, :2]) < 0.4 * rms(flown.residual[:, :2])
+    left = rms_of_known((flown.residual - flown.long_mean)[:, :2])
+    assert left < 0.4 * rms_of_known(flown.residual[:, :2])

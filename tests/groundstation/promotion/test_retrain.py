@@ -39,8 +39,10 @@ def test_a_first_flight_beats_the_preset_and_is_promoted(first):
 
 
 def test_a_tuning_that_flies_worse_in_the_logged_air_is_left_out(fan_logs, cache, monkeypatch):
-    best, slack = Tuner.best, MpcTuning((3.0, 3.0, 3.0), (400.0, 400.0, 6.0))
-    monkeypatch.setattr(Tuner, "best", lambda self: msgspec.structs.replace(best(self), mpc=slack))
+    best, slack = Tuner.tuning, MpcTuning((3.0, 3.0, 3.0), (400.0, 400.0, 6.0))
+    monkeypatch.setattr(
+        Tuner, "tuning", lambda *args: msgspec.structs.replace(best(*args), mpc=slack)
+    )
     monkeypatch.setattr(Tuner, "verdict", lambda *_: LoopVerdict(1.0, 1.0, keeps_margin=True))
     model, verdict = retrain_candidate(fan_logs[1:2], None, Config(), cache)
     assert (verdict.promote, model.tuning) == (True, None)

@@ -105,7 +105,7 @@ def test_the_command_reports_imported_and_refused_flights(tmp_path):
         ("imported", None),
     ]
     text = Page(tmp_path / "r.html").text
-    assert [heading in text for heading in PANELS] == [True, False, True, True, True]
+    assert [heading in text for heading in PANELS] == [True, False, True, True, True, True]
     assert refused_flight()[1].cause.cure in text
 
 

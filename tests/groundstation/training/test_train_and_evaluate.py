@@ -95,6 +95,7 @@ def test_the_commands_train_from_an_earlier_model_and_evaluate(fan_logs, model, 
     assert (loaded.parent, len(loaded.gp.inducing)) == (model.id, 12)
     assert loaded.observer_tuning.observer.gain == trained["observer_gain"]
     assert trained["tuned_error_ratio"] < 1
+    assert trained["gusts"]["level"]["gust_time"] == loaded.gusts.level.gust_time
 
     result = run_json("dgpmpc", "evaluate", *fan_logs[1:], "--model", new)
     assert tuple(result["velocity_rmse"]) == CONTROLLER_KINDS

@@ -15,7 +15,7 @@ from groundstation.simulation.noise import Gusts
 from groundstation.simulation.scenario import MocapSettings, PlantSettings, Scenario
 from groundstation.training.train import train
 from groundstation.tuning.conditions import LEAST_GUST_STD, Cameras, gust_variances
-from groundstation.tuning.linear_loop import LEVEL, VERTICAL, LinearLoop, Mismatch
+from groundstation.tuning.linear_loop import LEVEL, VERTICAL, LinearLoop, Mismatch, ResidualFilter
 from onboard.config import Config
 from onboard.config.loading import load_config
 from onboard.config.tuned import config_to_fly
@@ -82,7 +82,9 @@ def test_the_linear_loop_foretells_a_hover_in_gusts(settings):
     flown = simulate(setup, room, 0, external=Gusty()).data.mission
     cameras = Cameras(1 / mocap.rate_hz, mocap.position_noise, mocap.angle_noise_rad)
     for axis, columns in ((LEVEL, [0, 1]), (VERTICAL, [2])):
-        loop = LinearLoop(config, vehicle, cameras, axis, np.array([0.15**2, 0, 0]), 0.5)
+        loop = LinearLoop(
+            config, vehicle, cameras, axis, np.array([0.15**2, 0, 0]), ResidualFilter(0.5)
+        )
         (std,) = loop.stds([Mismatch()])
         assert flown.error[:, columns].std() == pytest.approx(std.position, rel=0.25)
 

@@ -6,12 +6,15 @@ from scipy.spatial.transform import Rotation
 from firmware_bridge.messages import Command
 from models.attitude import roll_pitch_of, tilt_of
 from models.dynamics import LinearStep, thrust_remainder
+from models.gusts import UNTRAINED_GUSTS
 from models.vehicle import AIRFRAMES, GRAVITY
+from onboard.calibration.calibration import Calibration
 from onboard.calibration.estimate import VehicleEstimate
 from onboard.calibration.evidence import Circumstances
 from onboard.calibration.pose import Pose
 from onboard.config.control import EstimatorConfig, GpConfig
 from onboard.control.estimator import Estimator
+from onboard.control.motion_covariance import MotionCovariance
 from onboard.control.noise import AxisNoise
 from onboard.control.residual import ConstantObserver
 
@@ -91,6 +94,57 @@ def test_the_scalar_filter_is_the_matrix_kalman_filter():
     assert estimator.std(times[-1]) == pytest.approx(np.sqrt(P.diagonal()[:2]))
 
 
+def test_the_covariance_is_that_of_the_matrix_filter_with_noise_along_the_velocity():
+    rng, settings = np.random.default_rng(4), EstimatorConfig()
+    covariance, P = MotionCovariance(settings), np.diag([1e-6] * 3 + [1.0] * 6)
+    for dt, blur in zip(
+        rng.uniform(0.003, 0.03, 50), 0.004 * rng.normal(size=(50, 3)), strict=True
+    ):
+        F = np.kron([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]], np.eye(3))
+        Q = np.kron(np.diag([0, settings.acceleration_noise, settings.jerk_noise]), np.eye(3)) ** 2
+        P = F @ P @ F.T + dt * Q
+        gain = P[:, :3] @ np.linalg.inv(P[:3, :3] + 1e-6 * np.eye(3) + np.outer(blur, blur))
+        P -= gain @ P[:3]
+        covariance.advance(dt)
+        np.testing.assert_allclose(covariance.measure(tuple(blur)), gain, rtol=1e-6, atol=1e-6)
+
+
+def straight_flight(timing_errors):
+    """At 1 m/s along x. Returns the last estimate, and the samples after the first second."""
+    vehicle = VehicleEstimate.of(replace(VEHICLE, drag_horizontal=0.0))
+    estimator = Estimator(vehicle, EstimatorConfig(position_noise=3e-4))
+    calibration, now, samples = Calibration(vehicle, vehicle), Circumstances("off"), []
+    estimator.commit(-1.0, Command(thrust=VEHICLE.hover_thrust))
+    t = 0.01 * np.arange(len(timing_errors))
+    places = np.outer(t + timing_errors, [1, 0, 0])
+    places += np.random.default_rng(5).normal(0, 3e-4, places.shape)
+    poses = [Pose(*row, LEVEL) for row in zip(t.tolist(), places.tolist(), strict=True)]
+    for start in range(0, len(poses), 10):
+        sightings, sample = estimator.observe(poses[start : start + 10], now)
+        estimator.adopt(calibration.update(sightings, sample, now))
+        samples += [sample.residual] if start > 100 else []
+    return estimator.vehicle, np.array(samples)
+
+
+@pytest.mark.parametrize("error", [0.0, 0.002, 0.006])
+def test_the_timing_error_is_measured(error):
+    estimate, _ = straight_flight(np.random.default_rng(6).normal(0, error, 1200))
+    assert estimate.timing_error == pytest.approx(error, rel=0.25, abs=2e-4)
+
+
+def test_heeding_the_timing_error_keeps_most_of_it_out_of_the_residual(monkeypatch):
+    errors = np.random.default_rng(6).normal(0, 0.006, 1200)
+    heeded = straight_flight(errors)[1][:, 0].std()
+    monkeypatch.setattr("onboard.control.blur.Blur.of", lambda *_: (0.0, 0.0, 0.0))
+    unheeded = straight_flight(errors)[1][:, 0].std()
+    assert heeded < 0.3 * unheeded
+
+
+def test_one_frame_that_is_a_period_late_does_not_kick_the_estimate():
+    _, residuals = straight_flight(-0.01 * (np.arange(400) == 305))
+    assert abs(residuals[:, 0]).max() < 0.5
+
+
 def test_no_sample_spans_a_gap():
     estimator = Estimator(VehicleEstimate.of(VEHICLE), EstimatorConfig())
     estimator.commit(-1.0, Command(thrust=VEHICLE.hover_thrust))
@@ -107,17 +161,19 @@ def test_the_observer_is_the_kalman_filter_of_a_random_walk():
     gain, samples = 0.3, np.random.default_rng(2).normal(size=(30, 3))
     observer, estimate, variance = ConstantObserver(gain), np.zeros(3), 1e12
     for sample in samples:
-        observer.learn(np.zeros(11), sample)
+        observer.learn(0.0, np.zeros(11), sample)
         variance += gain**2 / (1 - gain)
         weight = variance / (variance + 1)
         estimate, variance = estimate + weight * (sample - estimate), weight
-        np.testing.assert_allclose(observer.predict(np.zeros((1, 11))).mean[0], estimate, atol=1e-9)
+        np.testing.assert_allclose(
+            observer.predict(np.zeros(1), np.zeros((1, 11))).mean[0], estimate, atol=1e-9
+        )
     assert weight == pytest.approx(gain)
 
 
 @pytest.mark.parametrize("vertical", [False, True])
 def test_noise_is_measured_apart_from_smooth_wind_and_only_height_jumps(vertical):
-    axis = AxisNoise(GpConfig(noise_share=1.0), vertical)
+    axis = AxisNoise(GpConfig(noise_share=1.0), UNTRAINED_GUSTS.level, vertical)
     noise = 0.2 * np.random.default_rng(3).normal(size=600)
     judged = [
         axis.judge(np.sin(0.2 * i) + innovation, innovation) for i, innovation in enumerate(noise)

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 from models.dual_gp import DualGP
 from models.dynamics import LinearStep, thrust_remainder
+from models.gusts import UNTRAINED_GUSTS
 from models.vehicle import AIRFRAMES, GRAVITY
 from onboard.config import Config
 from onboard.config.control import LimitsConfig, MpcConfig, StateLimit
@@ -58,7 +59,7 @@ def test_without_active_limits_the_mpc_is_the_lqr(horizon):
         K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
         P = Q + A.T @ P @ (A - B @ K)
     error = 0.02 * np.random.default_rng(horizon).normal(size=11)
-    mpc = Mpc(Config(mpc=settings), VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(Config(mpc=settings), VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS)
     plan = mpc.solve(situation(HOVER + error), hold([0, 0, 1])).plan
     for inputs in plan.inputs:
         np.testing.assert_allclose(inputs - HOVER_INPUT, -K @ error, atol=1e-7)
@@ -67,11 +68,13 @@ def test_without_active_limits_the_mpc_is_the_lqr(horizon):
 
 def test_a_steady_wind_leaves_no_offset():
     observer = ConstantObserver(0.5)
-    observer.learn(np.zeros(11), np.array([1.5, -1.0, 0.5]))
+    observer.learn(0.0, np.zeros(11), np.array([1.5, -1.0, 0.5]))
     force = np.array([-1.5, 1.0, GRAVITY - 0.5])
     state = HOVER.copy()
     state[6:9] = *force[:2] / np.linalg.norm(force), np.linalg.norm(force)
-    plan = settled_plan(Mpc(Config(), VEHICLE, observer), situation(state), hold([0, 0, 1]))
+    plan = settled_plan(
+        Mpc(Config(), VEHICLE, observer, UNTRAINED_GUSTS), situation(state), hold([0, 0, 1])
+    )
     np.testing.assert_allclose(plan.states[:, :3], np.tile([0, 0, 1], (11, 1)), atol=2e-4)
 
 
@@ -81,7 +84,9 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
     config = walled(gamma, horizon)
     long = trained_gp(np.random.default_rng(4), np.array([0.9, 0.9, 1.5]), 25, amplitude=0.5)
     gp = DualGP.long_only(long)
-    mpc = Mpc(config, VEHICLE, GpResidual(gp, [0, 1, 2], config.gp))
+    mpc = Mpc(
+        config, VEHICLE, GpResidual(gp, [0, 1, 2], config.gp, UNTRAINED_GUSTS), UNTRAINED_GUSTS
+    )
     start = HOVER + np.array([-0.1, 0, 0, 0.6, 0.2, 0, 0, 0, 0, 0, 0])
     plan = settled_plan(mpc, situation(start), hold(goal))
 
@@ -146,7 +151,7 @@ def test_the_plan_is_close_to_a_nonlinear_solvers():
 
 @pytest.mark.parametrize("gamma", [0.5, 0.9, 0.99])
 def test_a_limit_is_tightened_by_the_quantile_of_its_own_row(gamma):
-    mpc = Mpc(walled(gamma), VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(walled(gamma), VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS)
     plan = settled_plan(mpc, situation(HOVER, variance=0.2), hold([0.5, 0.5, 1]))
     std = np.sqrt(plan.covariances[:, :2, :2].sum(axis=(1, 2)))
     reach = plan.states[:, :2].sum(axis=1) + NormalDist().inv_cdf(gamma) * std
@@ -156,7 +161,7 @@ def test_a_limit_is_tightened_by_the_quantile_of_its_own_row(gamma):
 
 def test_a_far_goal_keeps_tilt_thrust_and_speed_within_limits():
     config = Config(limits=LimitsConfig(speed=1.0))
-    mpc = Mpc(config, VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(config, VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS)
     plan = settled_plan(mpc, situation(HOVER), hold([1.5, 0.6, 1.9]))
     tilt = np.linalg.norm(plan.inputs[:, :2], axis=1).max()
     assert np.sin(np.radians(25)) < tilt < np.sin(config.limits.tilt_rad) + 2e-3
@@ -166,7 +171,7 @@ def test_a_far_goal_keeps_tilt_thrust_and_speed_within_limits():
 
 def test_a_state_outside_the_limits_is_brought_back():
     state = HOVER + np.array([2.1, 0, 0, 0.5, 0, 0, 0, 0, 0, 0, 0])
-    mpc = Mpc(Config(), VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(Config(), VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS)
     plan = settled_plan(mpc, situation(state), hold([2.2, 0, 1]))
     assert plan.inputs[0, 0] < -0.4
     assert plan.states[-1, 0] < 2.001
@@ -175,13 +180,15 @@ def test_a_state_outside_the_limits_is_brought_back():
 @pytest.mark.parametrize("near_floor", [False, True])
 def test_the_floor_is_a_limit_except_for_take_off_and_landing(near_floor):
     state = HOVER - 0.9 * np.eye(11)[2]
-    mpc = Mpc(Config(), VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(Config(), VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS)
     plan = settled_plan(mpc, situation(state, near_floor=near_floor), hold([0, 0, -0.2]))
     assert (plan.states[:, 2].min() < -0.01) == near_floor
 
 
 def test_the_iteration_cap_is_reported():
-    mpc = Mpc(Config(mpc=MpcConfig(max_iterations=1)), VEHICLE, ConstantObserver(0.0))
+    mpc = Mpc(
+        Config(mpc=MpcConfig(max_iterations=1)), VEHICLE, ConstantObserver(0.0), UNTRAINED_GUSTS
+    )
     result = mpc.solve(situation(HOVER), hold([1.9, 0, 1]))
     assert (result.status, result.plan) == ("iteration_cap", None)
 
@@ -192,7 +199,9 @@ def test_propagated_covariance_matches_monte_carlo(persistence):
     start, F = np.diag(rng.uniform(0, 0.3, 11)), 0.25 * rng.normal(size=(4, 11, 11))
     G = 0.3 * rng.normal(size=(4, 11, 3))
     errors, gusts = rng.normal(size=(200_000, 11)) @ start, rng.normal(size=(200_000, 3))
-    covariances = Propagation(4, persistence).of(start.diagonal(), np.concatenate([F, G], axis=2))
+    covariances = Propagation(4, np.full(3, persistence)).of(
+        start.diagonal(), np.concatenate([F, G], axis=2)
+    )
     for step, expected in enumerate(covariances[1:]):
         errors = errors @ F[step].T + gusts @ G[step].T
         gusts = persistence * gusts + np.sqrt(1 - persistence**2) * rng.normal(size=gusts.shape)

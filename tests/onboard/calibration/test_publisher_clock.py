@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from firmware_bridge.messages import PoseFrame
-from onboard.supervisor.clock import PublisherClock
+from onboard.calibration.publisher_clock import PublisherClock
 
 TIMES = np.arange(3000) / 100
 LEAST_DELAY = 0.01
