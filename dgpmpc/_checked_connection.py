@@ -11,12 +11,13 @@ from firmware_bridge.errors import BridgeError
 from groundstation.remote.client import Client
 from groundstation.remote.flying import OUT_OF_TOUCH_AFTER, flight_summary, fly_request
 from groundstation.remote.halting import deliver
+from groundstation.remote.same_room import ROOM_TABLES, require_same_room
 from groundstation.remote.steering import POLL_INTERVAL, GoalDropped, Steering
 from groundstation.remote.view import describe_ending
 from models.arguments import finite_array
 from models.errors import InputError
+from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS
-from onboard.config.service import ServiceConfig
 from onboard.missions.spec import Mission
 from onboard.service import protocol
 from onboard.service.protocol import FlightRecord, Refusal
@@ -24,8 +25,8 @@ from onboard.text.decoding import printable, quoted
 
 
 class UserConnection:
-    def __init__(self, settings: ServiceConfig) -> None:
-        self._settings, self._client = settings, Client(settings)
+    def __init__(self, config: Config) -> None:
+        self._config, self._client = config, Client(config.service)
         self._ticket: str | None = None  # of the flight that it started or steered last
         self._steering: Steering | None = None
         try:
@@ -86,13 +87,15 @@ class UserConnection:
 
     def halt(self, request: protocol.Halt) -> None:
         """On a connection of its own, so that any thread may call it."""
-        with Client(self._settings) as client:
+        with Client(self._config.service) as client:
             deliver(client, request, say=lambda _: None)
 
     def _take_off(self, mission: Mission, controller: object) -> FlightRecord:
         kind = next((kind for kind in CONTROLLER_KINDS if kind == controller), None)
         if kind is None:
             raise InputError(f"controller: the service flies {', '.join(CONTROLLER_KINDS)} only")
+        if any(getattr(self._config, name) != getattr(Config(), name) for name in ROOM_TABLES):
+            require_same_room(self._client, self._config)
         request = fly_request(self._client, mission, kind)
         self._ticket, self._steering = request.ticket, None
         with self._landing_on_interrupt():

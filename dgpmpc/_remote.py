@@ -19,7 +19,7 @@ class Connection:
 
     def __init__(self, config: Config | FilePath) -> None:
         settings = config if isinstance(config, Config) else load_config(config)
-        self._link = UserConnection(inner_config(settings).service)
+        self._link = UserConnection(inner_config(settings))
 
     def status(self) -> dict[str, Any]:
         """What `dgpmpc status --json` prints."""

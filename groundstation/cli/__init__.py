@@ -28,6 +28,8 @@ COMMANDS = {
         "stop": "remote:stop",
         "models": "remote:models",
         "rollback": "remote:rollback",
+        "fetch": "transfer:fetch",
+        "push": "transfer:push",
         "retrain": "retrain:retrain",
     }.items()
 }

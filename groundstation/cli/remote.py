@@ -76,16 +76,21 @@ def fly(
 ) -> None:
     """Have the service fly a mission with its active model, and wait until it has ended.
 
-    Ctrl-C lands; a second Ctrl-C stops the motors.
+    Ctrl-C lands; a second Ctrl-C stops the motors. It refuses if the configuration has another
+    arena, other obstacles or other limits than the Pi's.
 
     Example: dgpmpc fly --config config.toml --mission missions/circle.toml
     """
     from groundstation.remote.flying import flight_summary, fly_mission
+    from groundstation.remote.same_room import ROOM_TABLES, require_same_room
     from groundstation.remote.view import describe_ending
     from onboard.missions.loading import load_mission
+    from onboard.text.toml_file import read_toml
 
     loaded = load_mission(mission, lambda warning: say(f"warning: {warning}"))
     with _connect(config) as client:
+        if read_toml(config).keys() & ROOM_TABLES:
+            require_same_room(client, load_config(config))
         record, ending = fly_mission(client, loaded, controller, say)
     if ending.bad_input:
         raise InputError(f"{mission}: {printable(ending.cause)}")

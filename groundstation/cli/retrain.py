@@ -2,27 +2,23 @@
 
 import signal
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from firmware_bridge.errors import BridgeError
 from groundstation.cli.remote import NO_MODEL, ConfigOption, plain, say
+from groundstation.cli.transfer import DeleteFlag, FolderOption, service_for
 from groundstation.remote.client import Client
-from models.errors import InputError
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
-from onboard.config.loading import load_config
 from onboard.text.decoding import printable
 
 
 def retrain(
     config: ConfigOption,
-    folder: Annotated[Path, typer.Option("--dir", help="Where the desk keeps logs and models.")],
+    folder: FolderOption,
     watch: Annotated[bool, typer.Option("--watch", help="Again after every landing.")] = False,
-    delete_fetched: Annotated[
-        bool, typer.Option("--delete-fetched", help="Delete from the Pi each verified log.")
-    ] = False,
+    delete_fetched: DeleteFlag = False,
     again: Annotated[bool, typer.Option("--again", help="Train even with no new flight.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -34,9 +30,7 @@ def retrain(
     """
     from groundstation.remote.retraining import Retrainer
 
-    settings = load_config(config).service
-    if folder.resolve() == Path(settings.data_dir, "logs").resolve():
-        raise InputError(f"--dir: {folder} holds the service's own logs; give another folder")
+    settings = service_for(folder, config)
     result = None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console = stderr if json else stdout

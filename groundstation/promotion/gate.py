@@ -12,7 +12,7 @@ from groundstation.flights.track import Track
 from groundstation.promotion.pieces import Piece
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.plant_choice import imitating
-from groundstation.simulation.scenario import MocapSettings, Scenario, Start
+from groundstation.simulation.scenario import MocapSettings, PlantSettings, Scenario, Start
 from groundstation.training.evaluate import Errors, evaluate_flight
 from models.model import Model
 from models.vehicle import Vehicle
@@ -76,11 +76,13 @@ def predicts_better(
     return GateCheck(better, f"it predicts held-out flight time {verdict} than {rival}: {figures}")
 
 
-def flies_stably(candidate: Model, trusted: Vehicle, config: Config, newest: Track) -> GateCheck:
+def flies_stably(
+    candidate: Model, trusted: Vehicle, config: Config, newest: Track | None = None
+) -> GateCheck:
     """Fly a figure eight in still air, as the vehicle that the logs show and as the `trusted` one.
 
     So neither a map that has gone stale nor a wrong identification can upset the real flight. The
-    cameras and the tilt filter are those of the `newest` flight.
+    cameras and the tilt filter are those of the `newest` flight, or else the usual ones.
     """
     low, high = np.array(config.arena.min), np.array(config.arena.max)
     x, y, z = (0.5 * (low + high)).tolist()
@@ -91,11 +93,12 @@ def flies_stably(candidate: Model, trusted: Vehicle, config: Config, newest: Tra
     arena = replace(config.arena, obstacles=())
     trial = replace(config, arena=arena, limits=LimitsConfig(), safety=safety)
     setup = FlightSetup(trial, mission, candidate)
-    rate_hz = float(np.clip(newest.pose_rate_hz, SLOWEST_POSES_HZ, 1000.0))
+    rate_hz = newest.pose_rate_hz if newest else MocapSettings().rate_hz
+    rate_hz = float(np.clip(rate_hz, SLOWEST_POSES_HZ, 1000.0))
     room = Scenario(
         start=Start((x, y, low[2].item())), mocap=MocapSettings(rate_hz, config.mocap.latency_s)
     )
-    drift = drift_gain(newest)
+    drift = drift_gain(newest) if newest else PlantSettings().filter_gain
     plants = {
         "the vehicle that it identified": candidate.vehicle,
         # Take-off learns the thrust scale anew, so that may differ freely.

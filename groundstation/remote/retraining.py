@@ -12,15 +12,13 @@ from firmware_bridge.errors import BridgeError
 from groundstation.promotion.retrain import retrain_candidate
 from groundstation.remote.client import Client, Unreachable
 from groundstation.remote.fetch import fetch_logs
+from groundstation.remote.pushing import POLL_INTERVAL, promote, read_config
 from models.errors import InputError
 from models.model import Model
-from models.model_file import decode_model, encode_model, save_model
-from onboard.config import Config
+from models.model_file import decode_model, save_model
 from onboard.service import protocol
-from onboard.service.protocol import ModelList, Refusal
 from onboard.service.state_file import load_state, save_state
 
-POLL_INTERVAL = 0.5
 SERVICE_LOG = re.compile(r"\d{8}T\d{6}Z-")
 
 
@@ -54,13 +52,13 @@ class Retrainer:
         judged_path.unlink(missing_ok=True)
 
         current = self._read_model(active) if active else None
-        config = self._read_config()
+        config = read_config(self.client)
         self.say(f"training on {len(logs)} log(s), from the model {active or 'none'}")
         candidate, verdict = retrain_candidate(logs, current, config, self.folder / "cache")
         if candidate is not None:
             save_model(candidate, self.folder / "models" / f"{candidate.id}.model")
             if verdict.promote:
-                self._promote(candidate, active)
+                promote(self.client, candidate, active, self.say)
         save_state(judged_path, sizes)
         active = self.client.status().model
         return Round(
@@ -107,31 +105,9 @@ class Retrainer:
         paths = [path for path in self.folder.glob("*.mcap") if path.is_file()]
         return sorted(paths, key=lambda path: (bool(SERVICE_LOG.match(path.name)), path.name))
 
-    def _read_config(self) -> Config:
-        """The gate must simulate what the Pi will fly, so a setting unknown here is an error."""
-        try:
-            return self.client.call(protocol.GetConfig(whole=True), Config)
-        except Refusal as error:
-            raise BridgeError(
-                f"the Pi's configuration cannot be read here ({error.__cause__ or error}); "
-                "install the same release of dgpmpc on both machines"
-            ) from error
-
     def _read_model(self, model: str) -> Model:
         file = self.client.call(protocol.ReadModel(model), bytes)
         try:
             return decode_model(file, f"the Pi's active model {model}")
         except InputError as error:
             raise BridgeError(f"{error}; or run dgpmpc rollback") from error
-
-    def _promote(self, candidate: Model, replaces: str | None) -> None:
-        while True:
-            try:
-                self.client.call(protocol.Promote(encode_model(candidate), replaces), ModelList)
-                return
-            except Refusal as refusal:
-                if refusal.code != "busy":
-                    raise
-            self.say("models change only on the ground: waiting for the landing")
-            while self.client.status().state != "idle":
-                time.sleep(POLL_INTERVAL)
