@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 from groundstation.flights.flight_data import FlightData
-from groundstation.training.train import train_on_flights
+from groundstation.promotion.checked_training import train_on_flights
 from models.arguments import whole_number
 from models.errors import InputError
 from models.kernel import MOST_FITTED_INDUCING
@@ -19,6 +19,8 @@ def train_checked(
     previous: Model | None,
     inducing: object | None,
     inputs: object | None,
+    keep_all: bool,
+    check: bool,
 ) -> Model:
     if not flights:
         raise InputError("flights: the list is empty; give at least one flight")
@@ -30,7 +32,12 @@ def train_checked(
         names = convert_table(plain_table({"inputs": inputs}, "train"), GpConfig, "train").inputs
     # A flight that is given twice would count its gusts twice.
     distinct = list({flight.track.position.tobytes(): flight for flight in flights}.values())
-    model = train_on_flights(distinct, previous=previous, inducing=count, inputs=names).model
+    result = train_on_flights(
+        distinct, previous=previous, inducing=count, inputs=names, keep_all=keep_all, check=check
+    )
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=3)
+    model = result.model
     if left_out := len(distinct) - len(model.logs):
         message = f"{left_out} of the flights had too little sound flight, and were left out"
         warnings.warn(message, stacklevel=3)

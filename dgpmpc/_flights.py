@@ -51,6 +51,16 @@ class Flight:
         return self._data.rmse_m
 
     @property
+    def map_verdict(self) -> str:
+        """Whether the model's map fits this flight: fits, stale or unknown."""
+        return self._data.map_fit.verdict
+
+    @property
+    def map_fit(self) -> float | None:
+        """The share of the residual that the map explained; None if the verdict is unknown."""
+        return self._data.map_fit.share
+
+    @property
     def t(self) -> Array:
         """(n,), in seconds on the flight's clock."""
         return self._data.t
@@ -168,6 +178,8 @@ def train(
     previous: Model | None = None,
     inducing: int | None = None,
     inputs: Sequence[str] | None = None,
+    keep_all: bool = False,
+    check: bool = True,
 ) -> Model:
     """Identify the vehicle and fit the map, as `dgpmpc train` does. Give all flights, oldest first.
 
@@ -175,4 +187,6 @@ def train(
     """
     given = list_of(flights, "flights", Flight, "use load_flight(path) or simulate(mission)")
     start = inner_model(previous, "previous")
-    return Model(train_checked([flight._data for flight in given], start, inducing, inputs))
+    return Model(
+        train_checked([flight._data for flight in given], start, inducing, inputs, keep_all, check)
+    )

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from models.gp_inputs import InputName
 from models.gusts import GustModel
-from models.sparse_gp import SparseGP
+from models.sparse_gp import BLANK_VARIANCE, SparseGP
 from models.tuning import Tuning
 from models.vehicle import AIRFRAMES, Airframe, Vehicle
 
@@ -34,6 +34,10 @@ class Model:
     tuning: Tuning | None = None  # for every controller but the observer
     observer_tuning: Tuning | None = None
     gusts: GustModel | None = None
+
+    @property
+    def has_map(self) -> bool:
+        return bool(self.gp.signal_variance.max() > BLANK_VARIANCE)
 
     @property
     def holds_tilt_errors(self) -> bool:

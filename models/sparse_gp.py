@@ -10,6 +10,8 @@ from models.kernel import correlation, whitening
 
 BLOCK_ROWS = 4096
 
+BLANK_VARIANCE = 1e-10
+
 
 @dataclass(frozen=True, eq=False)
 class SparseGP:
@@ -65,6 +67,19 @@ class SparseGP:
         zeros, nothing = np.zeros(outputs), np.zeros((outputs, 0, 0))
         inducing, weights = np.zeros((0, dimensions)), np.zeros((outputs, 0))
         return cls(inducing, np.ones(dimensions), zeros, zeros, zeros, weights, nothing)
+
+    def blank(self) -> "SparseGP":
+        """Zero everywhere too, but with these pseudo inputs, which a model file needs."""
+        tiny, nothing = np.full(len(self.offset), BLANK_VARIANCE), np.zeros((0, len(self.offset)))
+        return SparseGP.from_data(
+            self.inducing[:0],
+            nothing,
+            self.inducing,
+            self.lengthscales,
+            tiny,
+            self.noise_variance,
+            0 * tiny,
+        )
 
     @cached_property
     def whiten(self) -> Array:

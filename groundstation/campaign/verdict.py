@@ -11,9 +11,9 @@ from firmware_bridge.messages import Command
 from firmware_bridge.units import MAX_THRUST
 from groundstation.campaign.definition import Campaign, DrawnFlight
 from groundstation.campaign.draws import Drawn
+from groundstation.promotion.checked_training import train_on_flights
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import Scenario
-from groundstation.training.train import train_on_flights
 from onboard.missions.spec import Mission
 
 TOUCHDOWN_LIMIT = 1.5

@@ -23,7 +23,7 @@ def evaluate(
     Example: dgpmpc evaluate mission2.mcap --model room1.model
     """
     from groundstation.flights.loading import load_flights
-    from groundstation.training.evaluate import Errors, evaluate_flight
+    from groundstation.training.evaluate import Errors, evaluate_flight, map_fit_of
     from groundstation.training.train import common_preset, too_little_flight
     from models.model_file import load_model
     from onboard.config.tuned import config_to_fly
@@ -32,7 +32,7 @@ def evaluate(
     tracks = [flight.track for flight in flights]
     trained = load_model(model, common_preset(tracks, None))
     trained_on = {log.sha256 for log in trained.logs}
-    results, warnings = [], []
+    results, fits, warnings = [], [], []
     for flight in flights:
         name = printable(flight.track.name)
         stderr.print(f"evaluating {name}")
@@ -42,6 +42,7 @@ def evaluate(
             warnings.append(f"{name}: too little sound flight; left out{cause}")
             continue
         results.append((name, errors))
+        fits.append(map_fit_of(flight.track, trained, flight.config))
         if flight.track.other_controller:
             warnings.append(f"{name}: another controller flew, so the predictions know its tilt")
         if flight.track.sha256 in trained_on:
@@ -56,17 +57,23 @@ def evaluate(
             "coverage95": errors["dual"].coverage,
         }
 
-    rows = [{"log": name} | summary(errors) for name, errors in results]
+    rows = [
+        {"log": name} | summary(errors) | fit.summary
+        for (name, errors), fit in zip(results, fits, strict=True)
+    ]
+    newest = next((fit for fit in reversed(fits) if fit.verdict != "unknown"), fits[-1])
     total = summary({k: Errors.joined([e[k] for _, e in results]) for k in CONTROLLER_KINDS})
     for warning in warnings:
         stderr.print(f"warning: {warning}")
     if as_json:
         gain = config_to_fly(flights[-1].config, trained, "observer").observer.gain
         flown = {kind: total["velocity_rmse"][kind] for kind in AS_FLOWN}
-        more = {"observer_gain": gain, "as_flown": flown}
+        more = {"observer_gain": gain, "as_flown": flown, **newest.summary}
         print_json(total | more | {"flights": rows, "warnings": warnings})
         return
     _print_table([*rows, {"log": "all"} | total] if len(rows) > 1 else rows)
+    for row, fit in zip(rows, fits, strict=True):
+        stdout.print(f"the map, in {row['log']}: {fit}")
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

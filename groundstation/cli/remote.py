@@ -97,6 +97,8 @@ def fly(
     if ending.warning:
         say(f"warning: {ending.warning}")
     (stderr if json else stdout).print(describe_ending(ending))
+    if ending.map_note:
+        (stderr if json else stdout).print(printable(f"the map: {ending.map_note}"))
     if json:
         print_json(plain(flight_summary(record, ending)))
     if ending.outcome != "completed":

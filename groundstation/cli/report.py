@@ -28,7 +28,10 @@ def report(
 
     flights = write_report(logs, out, model=model, csv=csv)
     if as_json:
-        rows = [{"log": f.name, "outcome": f.table.outcome, "rmse_m": f.rmse} for f in flights]
+        rows = [
+            {"log": f.name, "outcome": f.table.outcome, "rmse_m": f.rmse, **f.table.map_fit.summary}
+            for f in flights
+        ]
         print_json({"out": str(out), "flights": rows})
     else:
         stdout.print(f"Wrote {out}" + (f" and {csv}" if csv else ""))

@@ -8,6 +8,7 @@ import typer
 
 from firmware_bridge.errors import BridgeError
 from groundstation.cli.remote import NO_MODEL, ConfigOption, plain, say
+from groundstation.cli.train import KeepAllFlag
 from groundstation.cli.transfer import DeleteFlag, FolderOption, service_for
 from groundstation.remote.client import Client
 from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
@@ -20,6 +21,7 @@ def retrain(
     watch: Annotated[bool, typer.Option("--watch", help="Again after every landing.")] = False,
     delete_fetched: DeleteFlag = False,
     again: Annotated[bool, typer.Option("--again", help="Train even with no new flight.")] = False,
+    keep_all: KeepAllFlag = False,
     json: JsonFlag = False,
 ) -> None:
     """Fetch new logs, train from the active model, and promote the result if it is better.
@@ -35,7 +37,7 @@ def retrain(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     console = stderr if json else stdout
     with suppress(KeyboardInterrupt), Client(settings) as client:
-        retrainer = Retrainer(client, folder, delete_fetched, say)
+        retrainer = Retrainer(client, folder, delete_fetched, say, keep_all)
         for result in retrainer.rounds(again) if watch else [retrainer.run_round(again)]:
             for reason in result.reasons:
                 console.print(printable(reason))

@@ -53,6 +53,7 @@ def sim(
                 "arena_excursion_m": result.world.arena_excursion,
                 "contacts": result.world.contacts,
                 "firmware_locked": result.firmware_locked,
+                **result.data.map_fit.summary,
                 "warnings": warnings,
             }
         )
@@ -60,6 +61,8 @@ def sim(
         stdout.print(result.outcome + (f": {result.cause.cause}" if result.cause else ""))
         if result.rmse_m is not None:
             stdout.print(f"error in the mission: {100 * result.rmse_m:.2f} cm RMS")
+        if setup.model:
+            stdout.print(f"the map: {result.data.map_fit}")
         if result.world.touchdowns:
             stdout.print(f"touchdown: {result.touchdown_speed:.2f} m/s")
         if setup.config.arena.obstacles:

@@ -12,6 +12,9 @@ from onboard.cli.dispatch import JsonFlag, print_json, stderr, stdout
 from onboard.text.decoding import printable, quoted
 
 INPUT_NAMES = get_args(InputName)
+KeepAllFlag = Annotated[
+    bool, typer.Option("--keep-all", help="Map even the logs that newer ones contradict.")
+]
 UNITS = {
     "thrust_scale": "m/s²",
     "attitude_gain": "",
@@ -41,6 +44,10 @@ def train(
     inputs: Annotated[
         str | None, typer.Option(help=f"The GP's inputs, with commas: {', '.join(INPUT_NAMES)}.")
     ] = None,
+    check: Annotated[
+        bool, typer.Option(help="Fly the model in simulation, and leave out what fails.")
+    ] = True,
+    keep_all: KeepAllFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Identify the vehicle, fit the long-term GP and tune the controller, from flight logs.
@@ -50,7 +57,7 @@ def train(
     import msgspec
 
     from groundstation.flights.loading import load_flights
-    from groundstation.training.train import train_on_flights
+    from groundstation.promotion.checked_training import train_on_flights
     from models.model_file import load_model, save_model
     from onboard.config.tuned import config_to_fly
 
@@ -59,9 +66,12 @@ def train(
     tracks = [flight.track for flight in flights]
     previous = None if start is None else load_model(start, tracks[0].preset)
     stderr.print(f"training on {len(tracks)} flight(s)")
-    result = train_on_flights(flights, previous=previous, inducing=inducing, inputs=names)
-    model, tuning = result.model, result.tuning
-    assert tuning is not None
+    checked = train_on_flights(
+        flights, previous=previous, inducing=inducing, inputs=names, keep_all=keep_all, check=check
+    )
+    model, result = checked.model, checked.training
+    tuning = None if "tuning" in checked.left_out else result.tuning
+    identified = ("thrust_scale",) if "vehicle" in checked.left_out else result.identified
     save_model(model, out)
 
     used = {log.sha256 for log in model.logs}
@@ -79,6 +89,7 @@ def train(
             f"{missing} log(s) of {start} were not given, so what only they showed is not in the "
             "new map; give them too to keep it"
         )
+    warnings += checked.warnings
     for warning in warnings:
         stderr.print(printable(f"warning: {warning}"))
     if as_json:
@@ -91,17 +102,19 @@ def train(
                 "inducing": len(model.gp.inducing),
                 "inputs": model.inputs,
                 "vehicle": msgspec.structs.asdict(model.vehicle),
-                "identified": result.identified,
+                "identified": identified,
                 "gusts": msgspec.to_builtins(model.gusts),
                 "observer_gain": config_to_fly(flights[-1].config, model, "observer").observer.gain,
-                "tuning": {key: new for key, (_, new) in tuning.changes.items()},
-                "tuned_error_ratio": tuning.error_ratio,
+                "tuning": {key: new for key, (_, new) in tuning.changes.items()} if tuning else {},
+                "tuned_error_ratio": tuning and tuning.error_ratio,
+                "left_out": checked.left_out,
+                "contradicted": [each.track.name for each in result.contradicted],
                 "warnings": warnings,
             }
         )
         return
     for name, unit in UNITS.items():
-        note = "" if name in result.identified else "kept: the flights cannot tell"
+        note = "" if name in identified else "kept: the flights cannot tell"
         stdout.print(f"{name:17}{getattr(model.vehicle, name):7.3f} {unit:5}{note}".rstrip())
     stdout.print(
         f"{result.samples} samples, {len(model.gp.inducing)} pseudo inputs over "
@@ -109,7 +122,8 @@ def train(
     )
     if model.gusts:
         stdout.print(f"level gusts: {model.gusts.level}\nvertical gusts: {model.gusts.vertical}")
-    stdout.print(str(tuning))
+    for line in filter(None, (tuning, checked.trial)):
+        stdout.print(str(line))
     stdout.print(printable(f"model {model.id}: {out}"))
 
 

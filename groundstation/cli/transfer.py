@@ -53,7 +53,7 @@ def push(
 
     Example: dgpmpc push room.model --config config.toml
     """
-    from groundstation.promotion.gate import flies_stably
+    from groundstation.promotion.trial import flies_stably
     from groundstation.remote.pushing import promote, read_config
     from models.model_file import load_model
 
@@ -65,7 +65,7 @@ def push(
         reasons = []
         if check:
             say(f"flying the model {pushed.id} in simulation, with the Pi's settings")
-            passed, reason = flies_stably(pushed, flown.vehicle.airframe.vehicle(), flown)
+            passed, reason = flies_stably(pushed, flown)
             if not passed:
                 raise BridgeError(f"{model} is not pushed: {reason}; train it on more flights")
             reasons.append(reason)

@@ -10,6 +10,8 @@ import numpy as np
 from groundstation.flights.track import Track
 from groundstation.flights.track_io import NOWHERE
 from models.arrays import Array, Vector3
+from models.map_fit import MapFit, MapSamples, map_fit
+from models.model import Model
 from models.signals import interpolate, rms
 from onboard.calibration.estimate import VehicleEstimate
 from onboard.config import Config
@@ -46,10 +48,16 @@ class FlightData:
     status: list[str]  # of the QP
     cost: Array
     step_seconds: Array
+    model: Model | None = None  # that made the predictions
 
     @classmethod
     def of_steps(
-        cls, steps: Sequence[Step], track: Track, config: Config, outcome: str | None = None
+        cls,
+        steps: Sequence[Step],
+        track: Track,
+        config: Config,
+        outcome: str | None = None,
+        model: Model | None = None,
     ) -> "FlightData":
         outputs = [step.output for step in steps]
         reports = [output.diagnostics or Diagnostics() for output in outputs]
@@ -75,6 +83,7 @@ class FlightData:
             status=[report.status for report in reports],
             cost=np.array([r.cost if r.status == "solved" else np.nan for r in reports]),
             step_seconds=np.array([step.step_seconds for step in steps]),
+            model=model,
         )
 
     @classmethod
@@ -100,6 +109,7 @@ class FlightData:
             status=["not_run"] * len(t),
             cost=unknown,
             step_seconds=unknown,
+            model=None,
         )
 
     @property
@@ -127,6 +137,12 @@ class FlightData:
     def rmse_m(self) -> float | None:
         """The RMS distance from the reference during the mission; None without one."""
         return rms_of_known(self.mission.error)
+
+    @cached_property
+    def map_fit(self) -> MapFit:
+        flown = self.mission
+        columns = flown.position, flown.velocity, flown.residual, flown.long_mean, flown.long_std**2
+        return map_fit(self.model, MapSamples(*columns))
 
     def __repr__(self) -> str:
         error = "" if self.rmse_m is None else f", {100 * self.rmse_m:.2f} cm RMS"

@@ -18,7 +18,7 @@ def flight_of_log(log: FlightLog) -> FlightData:
     if log.imported:
         logged = track_of_log(log, as_logged=True)
         return replace(FlightData.of_import(logged, log.config), track=track)
-    return FlightData.of_steps(log.steps, track, log.config)
+    return FlightData.of_steps(log.steps, track, log.config, model=log.model)
 
 
 def load_flights(paths: Sequence[Path]) -> list[FlightData]:

@@ -33,6 +33,7 @@ class Track:
     # Rows of time, roll and pitch by the firmware's own estimate. An import has none.
     reported_attitude: Array = field(default_factory=lambda: np.empty((0, 3)))
     figures: tuple[float, float] = (0.0, 0.0)  # the configured mass and motor thrust, if any
+    simulated: bool = False
     # Of an import: the vehicle's parameters that it cannot tell, each with the reason;
     undetermined: dict[str, str] = field(default_factory=dict)
     shortfall: str = ""  # and, if too little of it is usable, the cause and its cure

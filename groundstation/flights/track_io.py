@@ -102,6 +102,7 @@ def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
         reference=interpolate(t, step_t[known], references[known]) if known.any() else None,
         figures=(config.vehicle.mass_kg, config.vehicle.motor_thrust_n),
         reported_attitude=np.array(reports if has_attitude else []).reshape(-1, 3),
+        simulated=any(step.truth for step in steps),
     )
 
 

@@ -18,7 +18,7 @@ from models.errors import InputError
 from models.files import write_atomic
 from models.model import LogSource
 
-CACHE_VERSION = 3  # part of each file's name, so other versions are never read
+CACHE_VERSION = 4  # part of each file's name, so other versions are never read
 PIECE_SECONDS = 5.0
 SHORTEST_PIECE = 3.0
 PLACES = 25  # noted of each piece
@@ -31,6 +31,7 @@ TRACK_ARRAYS = (
     "command",
     "reported_attitude",
     "figures",
+    "simulated",
 )
 
 

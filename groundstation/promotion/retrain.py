@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from groundstation.flights.track import Track
-from groundstation.promotion.gate import flies_stably, predicts_better
+from groundstation.promotion.gate import predicts_better
 from groundstation.promotion.pieces import Piece, pieces_of, tracks_of
 from groundstation.promotion.sample import bounded_sample
+from groundstation.promotion.trial import untuned, what_flies
 from groundstation.promotion.tuning_check import tuning_helps
+from groundstation.training.contradicted import mixed_sources
 from groundstation.training.train import TrainResult, train
 from models.errors import InputError
-from models.model import Model, nominal_vehicle
-from models.model_file import with_id
+from models.model import Model
 from onboard.config import Config
 
 HELD_OUT_EVERY = 4
@@ -27,7 +28,11 @@ class Verdict:
 
 
 def retrain_candidate(
-    log_paths: Sequence[Path], current: Model | None, config: Config, cache_dir: Path
+    log_paths: Sequence[Path],
+    current: Model | None,
+    config: Config,
+    cache_dir: Path,
+    keep_all: bool = False,
 ) -> tuple[Model | None, Verdict]:
     """`log_paths` are oldest first. The candidate is None if there is nothing new to learn from.
 
@@ -52,10 +57,12 @@ def retrain_candidate(
             config=config,
             sources=list(dict.fromkeys(piece.log.source for piece in pieces)),
             with_tuning=with_tuning,
+            keep_all=keep_all,
         )
 
     # Both predict under the same settings, so that the vehicles and the maps are what is judged.
     candidate = fit([piece for piece in sample if piece not in held_out], with_tuning=False).model
+    notes += mixed_sources(tracks_of(list({piece.log: piece for piece in sample}.values())))
     judged = (
         replace(candidate, tuning=current.tuning, gusts=current.gusts) if current else candidate
     )
@@ -63,12 +70,12 @@ def retrain_candidate(
     if not prediction.passed:
         return candidate, Verdict(False, (prediction.reason, *notes))
     newest = tracks_of([piece for piece in new if piece.log is new[-1].log])[0]
-    candidate, about_tuning = _with_checked_tuning(fit(sample, with_tuning=True), config, newest)
-    trusted = nominal_vehicle(current, config.vehicle.airframe)
-    flight = flies_stably(candidate, trusted, config, newest)
-    if not flight.passed and candidate.tuning:
-        candidate, about_tuning = _untuned(candidate), f"its tuning is left out: {flight.reason}"
-        flight = flies_stably(candidate, trusted, config, newest)
+    trained = fit(sample, with_tuning=True)
+    notes += map(str, trained.contradicted)
+    candidate, about_tuning = _with_checked_tuning(trained, config, newest)
+    candidate, left_out, flight = what_flies(candidate, config, newest, keep_map=True)
+    if left_out:
+        about_tuning = f"its tuning is left out: {left_out['tuning']}"
     reasons = (prediction.reason, flight.reason, about_tuning, *notes)
     return candidate, Verdict(flight.passed, reasons)
 
@@ -79,12 +86,8 @@ def _with_checked_tuning(trained: TrainResult, config: Config, newest: Track) ->
         return trained.model, str(trained.tuning)
     check = tuning_helps(trained.model, config, newest)
     if not check.passed:
-        return _untuned(trained.model), check.reason
+        return untuned(trained.model), check.reason
     return trained.model, f"{check.reason}; {trained.tuning}"
-
-
-def _untuned(model: Model) -> Model:
-    return with_id(replace(model, tuning=None, observer_tuning=None, gusts=None))
 
 
 def _sound_pieces(

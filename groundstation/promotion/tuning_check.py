@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from groundstation.flights.track import Track
-from groundstation.promotion.gate import SLOWEST_POSES_HZ, GateCheck
+from groundstation.promotion.trial import SLOWEST_POSES_HZ, GateCheck
 from groundstation.replay.reconstruction import reconstruct_track
 from groundstation.replay.variation import Variation
 from groundstation.replay.whatif import WhatIf, fly_again

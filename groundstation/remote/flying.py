@@ -52,7 +52,8 @@ def fly_request(client: Client, mission: Mission, controller: ControllerKind) ->
 def flight_summary(record: FlightRecord, ending: Ending) -> dict[str, Any]:
     why = {"cause": ending.cause or None, "cure": ending.cure or None}
     what = {"rmse_m": ending.rmse_m, "model": record.model, "log": record.log}
-    return {"outcome": ending.outcome, **why, **what}
+    fit = {"map_verdict": ending.map_verdict, "map_fit": ending.map_fit}
+    return {"outcome": ending.outcome, **why, **what, **fit}
 
 
 class _Overtaken(Exception):

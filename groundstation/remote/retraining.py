@@ -36,6 +36,7 @@ class Retrainer:
     folder: Path
     delete_fetched: bool
     say: Callable[[str], None]
+    keep_all: bool = False
 
     def run_round(self, again: bool = False) -> Round:
         """Logs that were judged before are not judged `again`, or a rollback would be undone."""
@@ -54,7 +55,9 @@ class Retrainer:
         current = self._read_model(active) if active else None
         config = read_config(self.client)
         self.say(f"training on {len(logs)} log(s), from the model {active or 'none'}")
-        candidate, verdict = retrain_candidate(logs, current, config, self.folder / "cache")
+        candidate, verdict = retrain_candidate(
+            logs, current, config, self.folder / "cache", self.keep_all
+        )
         if candidate is not None:
             save_model(candidate, self.folder / "models" / f"{candidate.id}.model")
             if verdict.promote:

@@ -80,7 +80,7 @@ def reported_flight(path: Path, model_for_imports: Path | None) -> ReportedFligh
         header=log.header,
         model=model,
         mission=str((log.header.mission or {}).get("name", "")),
-        table=FlightData.of_steps(steps, track, log.config, outcome),
+        table=FlightData.of_steps(steps, track, log.config, outcome, model),
         start=start,
         path=places[:: len(places) // PATH_POINTS + 1],
         warnings=log.warnings,

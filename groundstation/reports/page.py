@@ -41,7 +41,7 @@ def write_report(
         progress = room = None
         if scored and (len(flights) > 1 or baselines):
             progress = to_svg(series_figures.progress_figure(flights, baselines or {}))
-        if mapped is not None and "position" in mapped.inputs:
+        if mapped is not None and mapped.has_map and "position" in mapped.inputs:
             room = {
                 "svg": to_svg(series_figures.room_figure(mapped, latest)),
                 "height": series_figures.map_height(mapped, latest),

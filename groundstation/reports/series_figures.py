@@ -86,6 +86,8 @@ def room_figure(model: Model, flight: ReportedFlight) -> Figure:
         pivot="middle",
     )
     axes.plot(flight.path[:, 0], flight.path[:, 1], color=BLUE, linewidth=1)
+    if flight.model and flight.model.id == model.id:
+        axes.plot(*flight.table.map_fit.wrong_at.T[:2], "x", color=INK, markersize=4)
     axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.grid(False)
     bar = figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="push (m/s²)")

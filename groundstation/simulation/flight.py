@@ -70,7 +70,9 @@ class SimResult:
 
     @cached_property
     def data(self) -> FlightData:
-        return FlightData.of_steps(self.steps, self.track(), self.setup.config, self.outcome)
+        return FlightData.of_steps(
+            self.steps, self.track(), self.setup.config, self.outcome, self.setup.model
+        )
 
     @property
     def rmse_m(self) -> float | None:

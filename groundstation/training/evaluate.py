@@ -12,6 +12,8 @@ from groundstation.flights.stepping import estimator_steps
 from groundstation.flights.track import Track
 from groundstation.training.rollout import LEAD_IN, LEADS, PERIOD, STEPS, Rollouts, roll_out
 from models.arrays import Array
+from models.gp_inputs import FULL_SIZE
+from models.map_fit import MapFit, MapSamples, map_fit
 from models.model import Model, nominal_vehicle
 from models.signals import interpolate, rms
 from models.vehicle import Vehicle
@@ -73,6 +75,16 @@ def evaluate_flight(
         return _predict(residual, parts, noise_variance)
 
     return {kind: errors(kind) for kind in kinds}
+
+
+def map_fit_of(track: Track, model: Model, config: Config) -> MapFit:
+    """Whether the flight bears out the model's map."""
+    settings = config_to_fly(config, model).estimator
+    vehicle = _with_early_thrust_scale(track, nominal_vehicle(model, track.airframe), settings)
+    parts = roll_out(track, vehicle, settings)
+    inputs = np.vstack([np.empty((0, FULL_SIZE)), *(part.inputs for part in parts)])
+    residual = np.vstack([np.empty((0, 3)), *(part.residual for part in parts)])
+    return map_fit(model, MapSamples.predicted(model, inputs, residual))
 
 
 def _with_early_thrust_scale(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> Vehicle:

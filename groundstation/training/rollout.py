@@ -1,6 +1,6 @@
 """The nominal model's predictions from every step of a logged flight, and what really happened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,10 @@ class Rollouts:
     effect: Array  # (STEPS, 3) the final velocity's change by a unit residual in each period
     velocity_error: Array  # (n, 3) the true final velocity minus the nominal model's
     scored: Mask  # (n,) past the lead-in, and with an outcome inside the stretch
+
+    def cut(self, rows: slice) -> "Rollouts":
+        names = [field.name for field in fields(self) if field.name != "effect"]
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
 def roll_out(track: Track, vehicle: Vehicle, settings: EstimatorConfig) -> list[Rollouts]:

@@ -8,12 +8,12 @@ from itertools import chain
 import numpy as np
 from msgspec.structs import replace
 
-from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track import TOO_SHORT, Track
-from groundstation.training.fit import fit_gp
+from groundstation.training.contradicted import Contradiction, contradictions
+from groundstation.training.fit import Fit, fit_gp
 from groundstation.training.identify import identify
 from groundstation.training.rollout import Rollouts, roll_out
-from groundstation.training.runs import runs
+from groundstation.training.runs import Rows, runs
 from groundstation.training.tune import TuningReport, tune
 from models.errors import InputError
 from models.gp_inputs import (
@@ -24,6 +24,7 @@ from models.gp_inputs import (
 )
 from models.model import LogSource, Model, nominal_vehicle
 from models.model_file import make_model, with_id
+from models.sparse_gp import SparseGP
 from onboard.config import Config
 from onboard.config.control import EstimatorConfig
 from onboard.config.tuned import config_to_fly
@@ -44,6 +45,8 @@ class TrainResult:
     elbo: float
     identified: tuple[str, ...]  # the vehicle's parameters that the data could tell
     tuning: TuningReport | None
+    contradicted: tuple[Contradiction, ...]
+    newest: Track  # of those that it could use
 
 
 def train(
@@ -55,10 +58,12 @@ def train(
     config: Config = DEFAULT_CONFIG,
     sources: Sequence[LogSource] | None = None,
     with_tuning: bool = True,
+    keep_all: bool = False,
 ) -> TrainResult:
     """`previous` is where the search starts, and gives whatever is not set or cannot be told.
 
-    The model names `sources` as its logs, or else the tracks that it could use.
+    The model names `sources` as its logs, or else the tracks that it could use. `tracks` are
+    oldest first: unless it is to `keep_all`, the map leaves out what newer ones contradict.
     """
     started = time.perf_counter()
     common_preset(tracks, previous)
@@ -66,26 +71,37 @@ def train(
     count = inducing or (len(previous.gp.inducing) if previous else DEFAULT_INDUCING)
     found = identify(tracks, nominal_vehicle(previous, tracks[-1].airframe))
 
-    # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
-    def rolled_out(settings: EstimatorConfig, first: int = 0) -> list[list[Rollouts]]:
-        flights = list(zip(tracks, found.thrust_scales, strict=True))[first:]
-        each = (roll_out(t, replace(found.vehicle, thrust_scale=k), settings) for t, k in flights)
-        return [[part for part in parts if len(part.t) >= RUN] for parts in each]
+    scales = dict(zip(tracks, found.thrust_scales, strict=True))
 
-    by_track = rolled_out(config_to_fly(config, previous).estimator)
-    used = [track for track, parts in zip(tracks, by_track, strict=True) if parts]
-    parts = list(chain(*by_track))
-    if not parts:
+    def rolled_out(track: Track, settings: EstimatorConfig) -> list[Rollouts]:
+        # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
+        vehicle = replace(found.vehicle, thrust_scale=scales[track])
+        return _long_enough(roll_out(track, vehicle, settings))
+
+    def fitted(parts: Sequence[Rollouts], count: int, start: SparseGP | None = None) -> Fit:
+        rows = _runs_of(parts)
+        return fit_gp(
+            np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
+            np.concatenate([part.residual for part in parts])[rows],
+            count,
+            typical_lengthscales(names),
+            start,
+            shortest_lengthscales(names),
+        )
+
+    def map_of(parts: Sequence[Rollouts]) -> Model:
+        return Model("", found.vehicle, names, fitted(parts, DEFAULT_INDUCING).gp)
+
+    estimator = config_to_fly(config, previous).estimator
+    by_track = {track: parts for track in tracks if (parts := rolled_out(track, estimator))}
+    if not by_track:
         raise too_little_flight(tracks, "learn from")
-    rows = runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
-    fit = fit_gp(
-        np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
-        np.concatenate([part.residual for part in parts])[rows],
-        count,
-        typical_lengthscales(names),
-        previous.gp if previous and previous.inputs == names else None,
-        shortest_lengthscales(names),
-    )
+    used = list(by_track)
+    contradicted = [] if keep_all else contradictions(list(by_track.items()), map_of)
+    for each in contradicted:
+        by_track[each.track] = _long_enough(each.spared(by_track[each.track]))
+    parts = list(chain(*by_track.values()))
+    fit = fitted(parts, count, previous.gp if previous and previous.inputs == names else None)
 
     model = make_model(
         found.vehicle,
@@ -96,30 +112,36 @@ def train(
     )
     report = None
     if with_tuning:
-        later = np.cumsum([sum(len(part.t) for part in each) for each in reversed(by_track)])
-        newest = -1 - int(np.searchsorted(later, GUST_SAMPLES))
+        whole = [track for track in used if all(each.track is not track for each in contradicted)]
+        later = np.cumsum([sum(len(part.t) for part in by_track[t]) for t in reversed(whole)])
+        newest = whole[-1 - int(np.searchsorted(later, GUST_SAMPLES)) :]
         model, report = tune(
-            model, used, parts, config, lambda settings: list(chain(*rolled_out(settings, newest)))
+            model,
+            used,
+            parts,
+            config,
+            lambda settings: [part for track in newest for part in rolled_out(track, settings)],
         )
     seconds = time.perf_counter() - started
+    samples = len(np.unique(_runs_of(parts)))
     return TrainResult(
-        with_id(model), len(np.unique(rows)), seconds, fit.elbo, found.identified, report
+        with_id(model),
+        samples,
+        seconds,
+        fit.elbo,
+        found.identified,
+        report,
+        tuple(contradicted),
+        used[-1],
     )
 
 
-def train_on_flights(
-    flights: Sequence[FlightData],
-    *,
-    previous: Model | None = None,
-    inducing: int | None = None,
-    inputs: Sequence[InputName] | None = None,
-) -> TrainResult:
-    """`train`, with the settings of the newest flight that was not imported."""
-    newest = next((flight for flight in reversed(flights) if not flight.imported), flights[-1])
-    if newest.imported and not (inputs or previous):
-        inputs = IMPORTED_INPUTS
-    tracks = [flight.track for flight in flights]
-    return train(tracks, previous=previous, inducing=inducing, inputs=inputs, config=newest.config)
+def _long_enough(parts: Sequence[Rollouts]) -> list[Rollouts]:
+    return [part for part in parts if len(part.t) >= RUN]
+
+
+def _runs_of(parts: Sequence[Rollouts]) -> Rows:
+    return runs(np.concatenate([np.arange(len(part.t))[::-1] > 0 for part in parts]), RUN)
 
 
 def common_preset(tracks: Sequence[Track], model: Model | None) -> str:

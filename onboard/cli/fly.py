@@ -38,8 +38,10 @@ def fly(
     with narration() as on_step:
         result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
 
+    fit = result.map_fit(setup.model)
     figures: dict[str, Any] = {
         "rmse_m": result.rmse_m,
+        **fit.summary,
         "missed_deadlines": result.missed_deadlines,
         "log_loss": result.log_loss,
         "warnings": about_mission + warnings,
@@ -47,6 +49,8 @@ def fly(
     lines = []
     if result.rmse_m is not None:
         lines.append(f"error in the mission: {100 * result.rmse_m:.2f} cm RMS")
+    if setup.model:
+        lines.append(f"the map: {fit}")
     for key, label, seconds in (
         ("step", "step time", result.step_seconds),
         ("latency", "pose to command", result.latencies),

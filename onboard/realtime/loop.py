@@ -8,8 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 from msgspec.structs import replace
 
+from models.map_fit import MapFit, MapSamples, map_fit
+from models.model import Model
 from onboard.calibration.frame_grid import FrameGrid
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
@@ -25,6 +28,7 @@ from onboard.step.records import Event, Outcome, StepInput, StepOutput
 from onboard.supervisor.conditions import CURES, Condition
 
 PRIORITY = 20
+MAP_VALUES = 15 * 6000  # the first ten minutes tell whether the map fits
 
 # Gets each planning step's output, its input and how long it took, in the loop: so be quick.
 OnStep = Callable[[StepOutput, StepInput, float], None]
@@ -45,6 +49,12 @@ class FlightResult:
     step_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     latencies: "array[float]" = field(default_factory=lambda: array("f"))
     mission_errors: "array[float]" = field(default_factory=lambda: array("f"))
+    map_rows: "array[float]" = field(default_factory=lambda: array("f"))
+
+    def map_fit(self, model: Model | None) -> MapFit:
+        rows = np.array(self.map_rows, float).reshape(-1, 5, 3)
+        position, velocity, residual, mean, std = rows.transpose(1, 0, 2)
+        return map_fit(model, MapSamples(position, velocity, residual, mean, std**2))
 
     @property
     def rmse_m(self) -> float | None:
@@ -60,6 +70,14 @@ class FlightResult:
             self.latencies.append(output.pose_age - step.lead + seconds)
             if output.phase == "mission":
                 self.mission_errors.append(math.dist(output.position, output.reference))
+                self._record_map(output)
+
+    def _record_map(self, output: StepOutput) -> None:
+        seen, position, velocity = output.diagnostics, output.position, output.velocity
+        if seen and seen.residual and position and velocity and len(self.map_rows) < MAP_VALUES:
+            self.map_rows.extend(
+                (*position, *velocity, *seen.residual, *seen.long_mean, *seen.long_std)
+            )
 
 
 def fly(

@@ -78,7 +78,17 @@ def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Endin
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))
     warning = ". ".join(filter(None, (result.log_loss, *warnings))) or None
-    return Ending(result.outcome, result.cause, result.cure, result.rmse_m, warning=warning)
+    fit = result.map_fit(setup.model)
+    return Ending(
+        result.outcome,
+        result.cause,
+        result.cure,
+        result.rmse_m,
+        warning=warning,
+        map_verdict=fit.verdict,
+        map_fit=fit.share,
+        map_note=str(fit) if setup.model else "",
+    )
 
 
 class _Reporter:

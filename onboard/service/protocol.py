@@ -159,6 +159,9 @@ class Ending(Struct, frozen=True):
     rmse_m: float | None = None
     bad_input: bool = False  # the mission was at fault
     warning: str | None = None
+    map_verdict: str = "unknown"
+    map_fit: float | None = None
+    map_note: str = ""  # those two in words
 
 
 class FlightRecord(Struct):

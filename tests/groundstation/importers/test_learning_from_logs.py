@@ -11,6 +11,7 @@ from groundstation.flights.loading import load_flight
 from groundstation.flights.track import ATTITUDE_LOOP
 from groundstation.flights.track_io import write_imported
 from groundstation.importers.flight_import import import_flight, seconds_in
+from groundstation.promotion.checked_training import train_on_flights
 from groundstation.promotion.pieces import pieces_of, tracks_of
 from groundstation.replay.reconstruction import reconstruct
 from groundstation.replay.rerun import replay_log
@@ -19,7 +20,6 @@ from groundstation.replay.whatif import fly_again
 from groundstation.reports.flights import reported_flight
 from groundstation.training.evaluate import evaluate_flight
 from groundstation.training.identify import identify
-from groundstation.training.train import train_on_flights
 from models.errors import InputError
 from models.vehicle import AIRFRAMES, DEFAULT_PRESET
 from onboard.log.reader import read_log
@@ -125,7 +125,7 @@ def test_a_reference_counts_only_while_it_is_in_use(tmp_path):
 @pytest.mark.parametrize("name", ["rate_10hz", "rate_25hz", "idle_pid"])
 def test_what_import_calls_usable_every_command_can_use(shared, tmp_path, name):
     path, flight = case(shared, tmp_path, name)
-    model = train_on_flights([flight], inducing=8).model
+    model = train_on_flights([flight], inducing=8, check=False).model
     errors = evaluate_flight(flight.track, model, flight.config, ["long"])["long"]
     assert len(errors.t) > 30 and errors.rmse < 0.03
     log = read_log(path)
@@ -225,7 +225,9 @@ def test_another_controllers_flight_maps_the_air_and_not_its_attitude_loop(tmp_p
     flight = made_up_flight(push=(0.6, 0.0, 0.0))
     variables = flight.firmware_variables() | dict.fromkeys(COMMANDS[:2], 0 * flight.t)
     path = write_csv(tmp_path / "a.csv", {"Timestamp": 1000 * flight.t} | variables)
-    model = train_on_flights([imported(tmp_path, [path])[1]], inducing=8, inputs=["position"]).model
+    model = train_on_flights(
+        [imported(tmp_path, [path])[1]], inducing=8, inputs=["position"], check=False
+    ).model
     push, _ = hover_push(model, *flight.position[100::100, :2].T, 1.0)
     np.testing.assert_allclose(push[:, :2], np.tile([0.6, 0.0], (len(push), 1)), atol=0.08)
 

@@ -6,10 +6,10 @@ import pytest
 
 from groundstation.flights.track_io import load_track, write_imported
 from groundstation.promotion import pieces as pieces_module
-from groundstation.promotion.gate import flies_stably
 from groundstation.promotion.pieces import Piece, pieces_of, tracks_of
 from groundstation.promotion.retrain import retrain_candidate
 from groundstation.promotion.sample import MAX_PIECES, NEWEST_PIECES, bounded_sample
+from groundstation.promotion.trial import flies_stably
 from groundstation.replay.variation import with_settings
 from groundstation.tuning.search import LoopVerdict, Tuner
 from models.errors import InputError
@@ -74,11 +74,9 @@ def test_a_candidate_that_predicts_worse_is_not_promoted(fan_logs, first, cache,
 def test_a_wrongly_identified_vehicle_fails_the_simulation(first, fan_logs):
     model = first[0]
     wrong = msgspec.structs.replace(model.vehicle, attitude_gain=0.4, attitude_lag=0.3)
-    finding = flies_stably(
-        replace(model, vehicle=wrong), model.vehicle, Config(), load_track(fan_logs[1])
-    )
+    finding = flies_stably(replace(model, vehicle=wrong), Config(), load_track(fan_logs[1]))
     assert not finding.passed
-    assert "a simulated flight of the vehicle" in finding.reason
+    assert "a simulated flight of the" in finding.reason
 
 
 @pytest.mark.parametrize(
@@ -92,9 +90,7 @@ def test_a_wrongly_identified_vehicle_fails_the_simulation(first, fan_logs):
 )
 def test_the_gate_flies_in_the_users_room(first, fan_logs, settings):
     model, config = first[0], with_settings(Config(), settings.split())
-    finding = flies_stably(
-        model, config.vehicle.airframe.vehicle(), config, load_track(fan_logs[1])
-    )
+    finding = flies_stably(model, config, load_track(fan_logs[1]))
     assert finding.passed, finding.reason
 
 
