@@ -23,6 +23,7 @@ FIGURES = {
     "payload": {"rmse_m": 0.00586, "recovery_s": 0.6, "of the observer's": 0.992},
     "calm": {"rmse_m": 0.00227, "first mission": 0.00262, "of the observer's": 0.711},
     "jet": {"rmse_m": 0.00471, "first mission": 0.0163, "of the observer's": 0.261},
+    "gusts": {"rmse_m": 0.0281, "first mission": 0.0355, "of the observer's": 0.879},
     "newpath": {"rmse_m": 0.00868, "of the observer's": 0.239},
     "rotorpy": {"rmse_m": 0.00246, "first mission": 0.0133, "of the observer's": 0.355},
 }

@@ -38,7 +38,7 @@ def test_a_user_could_fly_the_mission(name):
     setup = FlightSetup(STUDIES[name].course.config, STUDIES[name].mission)
     check_mission(path_of(name), setup.config, setup.vehicle)
     speed = np.linalg.norm(path_of(name).table[:, 3:6], axis=1)
-    assert speed[speed > 1e-9].mean() > (0.8 if name == "jet" else 1)  # whose path is given
+    assert speed[speed > 1e-9].mean() > (0.8 if name in ("jet", "gusts") else 1)  # a given path
 
 
 def test_the_papers_helix():
