@@ -21,7 +21,7 @@ FIGURES = {
     "memory": {"rmse_m": 0.0113, "lap_before_m": 0.00951, "lap_after_m": 0.0216},
     "moved": {"rmse_m": 0.0234, "of the observer's": 0.663},
     "payload": {"rmse_m": 0.00586, "recovery_s": 0.6, "of the observer's": 0.992},
-    "calm": {"rmse_m": 0.00227, "first mission": 0.00262, "of the observer's": 0.711},
+    "calm": {"rmse_m": 0.00227, "first mission": 0.00262, "of the observer's": 0.931},
     "jet": {"rmse_m": 0.00471, "first mission": 0.0163, "of the observer's": 0.261},
     "gusts": {"rmse_m": 0.0281, "first mission": 0.0355, "of the observer's": 0.879},
     "newpath": {"rmse_m": 0.00868, "of the observer's": 0.239},
