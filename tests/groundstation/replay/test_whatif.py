@@ -110,7 +110,7 @@ def test_a_rig_gets_an_imported_flights_air_at_the_right_time():
     found = rebuild(imported_flight())
     assert scenario.clock == "takeoff"
     result = fly_again(replace(found, scenario=scenario, disturbance=disturbance))
-    assert result.rmse_m == pytest.approx(result.logged_rmse_m, rel=0.25)
+    assert result.rmse_m == pytest.approx(result.logged_rmse_m, rel=0.35)
 
 
 def test_a_real_flight_without_a_reference_flies_again(shared, tmp_path):

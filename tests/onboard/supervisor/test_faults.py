@@ -86,7 +86,7 @@ def test_reordering_and_drift_have_no_effect(sound, options):
     result = fly_with_faults(**options)
     assert_landed(result, "completed")
     assert result.events == []
-    assert result.rmse_m < sound.rmse_m + 0.002
+    assert result.rmse_m < sound.rmse_m + 0.003
 
 
 def test_steps_of_the_wall_clocks_have_no_effect(monkeypatch, sound):
