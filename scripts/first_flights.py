@@ -12,7 +12,6 @@ from groundstation.comparison.studies import NEW_PATH, WEAVING_EIGHT
 from groundstation.comparison.tables import markdown, median_and_range, number
 from groundstation.flights.flight_data import FlightData
 from groundstation.simulation.flight import simulate
-from groundstation.simulation.named import SCENARIOS
 from groundstation.simulation.scenario import PlantSettings, Scenario
 from groundstation.training.train import train
 from models.signals import rms
@@ -60,7 +59,6 @@ def _default_vehicle(seed: int) -> tuple[dict[str, FlightData], float]:
     flights = {
         "first, still air": calm,
         "first, still air, 80 ms of unknown delay": _fly(LATE, seed),
-        "first, `jet`": _fly(SCENARIOS["jet"], seed),
         "second, still air": trained,
         "second, still air, on a helix never flown": new,
     }
