@@ -39,6 +39,11 @@ def test_late_stamps_cost_little_on_first_and_on_trained_flights():
     assert np.mean(ratios, axis=0).max() < 1.25
 
 
+def test_cameras_that_are_noisier_than_in_training_are_not_taken_for_late_ones():
+    model = train([flown("calm", 0).track()]).model
+    assert max(flown("calm", seed, model, position_noise=0.002).rmse_m for seed in (1, 2)) < 0.015
+
+
 def test_repeated_frames_are_no_fault():
     flight = flown("calm", 0, repeated_share=0.05)
     assert flight.rmse_m < 0.004 and "pose_rejected" not in [e.name for e in flight.events]
