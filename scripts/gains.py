@@ -6,13 +6,14 @@ from msgspec import structs
 
 from groundstation.comparison.harness import Contender
 from groundstation.comparison.studies import STUDIES, Study
+from groundstation.promotion.trial import untuned
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.scenario import MocapSettings, PlantSettings, Scenario
 from onboard.flight.setup import FlightSetup
 
 
 def fly_untuned(setup: FlightSetup, scenario: Scenario, seed: int) -> SimResult:
-    model = setup.model and replace(setup.model, tuning=None, observer_tuning=None)
+    model = setup.model and untuned(setup.model)
     return simulate(replace(setup, model=model), scenario, seed)
 
 
