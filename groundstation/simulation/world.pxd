@@ -10,7 +10,8 @@ from groundstation.simulation.wind cimport ScenarioWind
 cdef double TIME_TOLERANCE, GRAVITY, SLOW_PERIOD, FREE_FALL_G, LIFT_OFF_HEIGHT, NEAR_FLOOR
 
 cdef class World:
-    cdef readonly object scenario, airframe, touchdowns
+    cdef public object scenario
+    cdef readonly object airframe, touchdowns
     cdef readonly FaultSchedule faults
     cdef readonly double time, arena_excursion, least_gap, highest
     cdef readonly bint grounded, tumbled, motors_spun
