@@ -76,7 +76,7 @@ def test_a_wrongly_identified_vehicle_fails_the_simulation(first, fan_logs):
     wrong = msgspec.structs.replace(model.vehicle, attitude_gain=0.4, attitude_lag=0.3)
     finding = flies_stably(replace(model, vehicle=wrong), Config(), load_track(fan_logs[1]))
     assert not finding.passed
-    assert "a simulated flight of the" in finding.reason
+    assert "a simulated flight of the vehicle" in finding.reason
 
 
 @pytest.mark.parametrize(
