@@ -62,7 +62,7 @@ def retrain_candidate(
 
     # Both predict under the same settings, so that the vehicles and the maps are what is judged.
     candidate = fit([piece for piece in sample if piece not in held_out], with_tuning=False).model
-    notes += mixed_sources(tracks_of(list({piece.log: piece for piece in sample}.values())))
+    notes += mixed_sources(tracks_of(sample))
     judged = (
         replace(candidate, tuning=current.tuning, gusts=current.gusts) if current else candidate
     )

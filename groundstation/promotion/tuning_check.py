@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from groundstation.flights.track import Track
-from groundstation.promotion.trial import SLOWEST_POSES_HZ, GateCheck
+from groundstation.promotion.trial import SLOWEST_POSES_HZ, GateCheck, untuned
 from groundstation.replay.reconstruction import reconstruct_track
 from groundstation.replay.variation import Variation
 from groundstation.replay.whatif import WhatIf, fly_again
@@ -30,8 +30,8 @@ def tuning_helps(candidate: Model, config: Config, newest: Track) -> GateCheck:
     except InputError as error:
         return GateCheck(False, f"its tuning is left out, as it could not be tried: {error}")
     assert rebuilt.setup.model is not None
-    untuned = replace(rebuilt.setup, model=replace(rebuilt.setup.model, tuning=None, gusts=None))
-    trials = fly_again(rebuilt), fly_again(replace(rebuilt, setup=untuned))
+    plain = replace(rebuilt.setup, model=untuned(rebuilt.setup.model))
+    trials = fly_again(rebuilt), fly_again(replace(rebuilt, setup=plain))
     if cause := trials[0].flight.cause:
         return GateCheck(False, f"its tuning is left out: in the logged disturbance, {cause.cause}")
     ours, theirs = map(_error, trials)
