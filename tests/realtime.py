@@ -37,9 +37,10 @@ def children_of(pid):
 
 
 def has_ended(pid):
-    """An orphan may stay a zombie, if nothing reaps it."""
+    """An orphan may stay a zombie. Its files and locks stay open until its last thread has gone."""
     with suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
+        status = Path(f"/proc/{pid}/status").read_text()
+        return "\nState:\tZ" in status and "\nThreads:\t1\n" in status
     return True
 
 
