@@ -58,7 +58,7 @@ class KnownWind:
     """A residual model whose long-term part is the plant's own drag in the mean wind."""
 
     def __init__(self, wind: WindSettings, vehicle: Vehicle, short_term: ResidualModel) -> None:
-        mean = structs.replace(wind, waves=(), drift=0.0, turbulence=0.0, jet_turbulence=0.0)
+        mean = WindSettings(wind.constant, jets=wind.jets, boundary_layer=wind.boundary_layer)
         self._wind = ScenarioWind(mean, np.random.default_rng(0))
         self._across, self._along = vehicle.drag_horizontal, vehicle.drag_vertical
         self._short_term = short_term

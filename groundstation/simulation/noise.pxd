@@ -19,3 +19,8 @@ cdef class Gusts:
     cdef Vec3 _before, _after
     cpdef Vec3 at(self, double time)
     cdef Vec3 _draw(self)
+
+cdef class Bursts:
+    cdef object _rng
+    cdef double _duration, _interval, _start
+    cpdef double at(self, double time)

@@ -62,3 +62,18 @@ class Gusts:
         x, y, z = self._before
         dx, dy, dz = self._noise.vector(math.sqrt(1 - keep * keep))
         return keep * x + dx, keep * y + dy, keep * z + dz
+
+
+class Bursts:
+    """Pulses sin²(π·t/duration), with exponential pauses of the mean `interval` between them."""
+
+    def __init__(self, rng: np.random.Generator, duration: float, interval: float) -> None:
+        self._rng, self._duration, self._interval = rng, duration, interval
+        self._start = rng.exponential(interval)
+
+    def at(self, time: float) -> float:
+        """`time` never falls."""
+        while time > self._start + self._duration:
+            self._start += self._duration + self._rng.exponential(self._interval)
+        rise = math.sin(math.pi * max(time - self._start, 0.0) / self._duration)
+        return rise * rise

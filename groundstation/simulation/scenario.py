@@ -188,6 +188,9 @@ class WindSettings(Section, frozen=True):
     turbulence: AirSpeed = 0.0
     jet_turbulence: Fraction = 0.0  # as a share of the jets' local speed
     turbulence_time_s: TimeScale = 0.5
+    burst: AirVelocity = (0.0, 0.0, 0.0)  # at its peak; it comes at random times, everywhere
+    burst_s: TimeScale = 0.6
+    burst_interval_s: TimeScale = 7.0  # the mean
     boundary_layer: Annotated[float, Meta(ge=0.0, le=100.0)] = 0.0  # all fades from this z to z = 0
 
 

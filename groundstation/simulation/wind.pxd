@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from groundstation.simulation.noise cimport Gusts
+from groundstation.simulation.noise cimport Bursts, Gusts
 from groundstation.simulation.rotations cimport Vec3, length
 
 cdef double LN2, TAU
@@ -14,9 +14,10 @@ cdef class JetFlow:
 
 cdef class ScenarioWind:
     cdef list _jets, _waves
-    cdef Vec3 _constant
+    cdef Vec3 _constant, _burst
     cdef double _boundary_layer, _drift_std, _turbulence_std, _jet_turbulence
     cdef Gusts _drift, _turbulence
+    cdef Bursts _bursts
     @cython.locals(air=Vec3, jet=JetFlow, start=double, period=double)
     cpdef Vec3 at(self, double time, double clock, Vec3 position)
 

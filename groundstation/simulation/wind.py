@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from groundstation.simulation.noise import Gusts
+from groundstation.simulation.noise import Bursts, Gusts
 from groundstation.simulation.rotations import length
 from groundstation.simulation.scenario import Jet, WindSettings
 from models.arrays import Vector3
@@ -37,7 +37,7 @@ class JetFlow:
 
 
 class ScenarioWind:
-    """The sum of a scenario's constant wind, waves, jets, drift and turbulence."""
+    """The sum of a scenario's constant wind, waves, jets, drift, turbulence and bursts."""
 
     def __init__(self, settings: WindSettings, rng: np.random.Generator) -> None:
         self._jets = [JetFlow(jet) for jet in settings.jets]
@@ -45,9 +45,11 @@ class ScenarioWind:
         self._constant, self._boundary_layer = settings.constant, settings.boundary_layer
         self._drift_std, self._turbulence_std = settings.drift, settings.turbulence
         self._jet_turbulence = settings.jet_turbulence
-        drift_rng, turbulence_rng = rng.spawn(2)
+        drift_rng, turbulence_rng, burst_rng = rng.spawn(3)
         self._drift = Gusts(drift_rng, settings.drift_time_s)
         self._turbulence = Gusts(turbulence_rng, settings.turbulence_time_s)
+        self._burst = settings.burst
+        self._bursts = Bursts(burst_rng, settings.burst_s, settings.burst_interval_s)
 
     def at(self, time: float, clock: float, position: Vector3) -> Vector3:
         """`time` counts from power-on and never falls; `clock` is the scenario's."""
@@ -61,6 +63,7 @@ class ScenarioWind:
             air = _plus(air, strength, self._turbulence.at(time))
         if self._drift_std:
             air = _plus(air, self._drift_std, self._drift.at(time))
+        air = _plus(air, self._bursts.at(time), self._burst)
         for start, period, amplitude in self._waves:
             if clock > start:
                 air = _plus(air, math.sin(TAU * (clock - start) / period), amplitude)

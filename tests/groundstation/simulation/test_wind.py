@@ -63,3 +63,10 @@ def test_turbulence_grows_with_the_jets_speed():
     )
     assert (inside.std(), outside.std()) == pytest.approx((np.hypot(0.25, 0.08), 0.08), rel=0.1)
     assert wind_of(WindSettings()).at(1.0, 1.0, ORIGIN) == ORIGIN
+
+
+def test_bursts_have_their_peak_and_come_as_often_as_asked():
+    wind = wind_of(WindSettings(burst=(0.0, 1.0, -4.0), burst_s=0.5, burst_interval_s=2.0))
+    air = np.array([wind.at(t, t, ORIGIN) for t in np.arange(0.0, 1000.0, 0.05)])
+    assert air[air[:, 1].argmax()] == pytest.approx((0, 1, -4), abs=0.01)
+    assert air[:, 1].mean() == pytest.approx(0.25 / 2.5, rel=0.12)
