@@ -10,6 +10,7 @@ from models.arrays import Array
 from models.dual_gp import DualGP, ShortTermKernel, Term
 from models.errors import InputError
 from models.kernel import MOST_FITTED_INDUCING
+from models.recursive_gp import RecursiveGP
 from models.sparse_gp import BLOCK_ROWS, SparseGP
 
 # In standard deviations of x. The bound has local optima, so the search starts from each.
@@ -21,6 +22,7 @@ FARTHEST_INPUT = 1e6  # in standard deviations; beyond it squares lose all their
 LOCAL_STD, LINEAR_STD, CONSTANT_STD = 0.5, 0.2, 0.3
 # A change is a running mean of innovation²/variance beyond the limit. Without one, that mean is 1.
 SURPRISE_GAIN, SURPRISE_LIMIT = 0.2, 4.0
+BEYOND_FORGETTING, UNSURE_VARIANCE = 0.5, 4.0
 
 
 class Scaling(NamedTuple):
@@ -48,6 +50,9 @@ class DualRegression:
     Inside, x has variance 1 and the noise of y has variance 1. So the short-term GP averages over
     about as many samples whatever the noise. A change beyond the noise widens its covariance by
     the size of that change, which lets it catch up at once and shows in the standard deviation.
+
+    A sample beyond the fitted data is no sign of a change within them. It goes to one more weight,
+    whose feature is the long-term GP's doubt.
     """
 
     def __init__(self, x: object, y: object, inducing: object, forgetting: object) -> None:
@@ -78,6 +83,7 @@ class DualRegression:
             fitted.offset / np.sqrt(noise),
         )
         self._gp = DualGP.around(long, _short_term_kernel(inputs, long, count, kept))
+        self._beyond = RecursiveGP(np.ones((len(noise), 1)), np.array([BEYOND_FORGETTING]))
         self._surprise = np.ones_like(noise)
 
     @property
@@ -90,33 +96,49 @@ class DualRegression:
         target = self._y(finite_array(y, "y", len(self._y.scale)))
         features, predicted = self._gp.look(inputs)
         covariance, prior = self._gp.recursion.covariance, self._gp.recursion.prior
-        ones = np.ones_like(target)
-        variance = ones + np.vecdot(features, np.matvec(covariance, features))
-        surprise = (target - predicted.mean) ** 2 / variance
+        beyond, unmapped = self._beyond, _unmapped(predicted.long_variance)
+        variance = 1 + np.vecdot(features, np.matvec(covariance, features))
+        level = unmapped * beyond.mean[:, 0]
+        total = variance + unmapped**2 * beyond.covariance[:, 0, 0]
+        surprise = (target - predicted.mean - level) ** 2 / total
         self._surprise += SURPRISE_GAIN * (surprise - self._surprise)
         changed = self._surprise > SURPRISE_LIMIT
         # S ← S + c·S₀, with c such that φᵀSφ grows by the variance that was missing.
-        missing = changed * (np.maximum(self._surprise, surprise) - 1) * variance
-        prior_variance = np.vecdot(features, np.matvec(prior, features))
-        covariance += (missing / prior_variance)[:, None, None] * prior
+        missing = changed * (np.maximum(self._surprise, surprise) - 1) * total
+        growth = missing / (np.vecdot(features, np.matvec(prior, features)) + unmapped**2)
+        covariance += growth[:, None, None] * prior
+        beyond.covariance[:, 0, 0] += growth
         self._surprise[changed] = 1.0
-        self._gp.learn(features, target - predicted.long_mean, ones, 0 * ones)
+        # Each part takes the other's doubt for noise.
+        beyond.forget()
+        doubt = unmapped**2 * beyond.covariance[:, 0, 0]
+        variance = 1 + np.vecdot(features, np.matvec(covariance, features))
+        beyond.update(unmapped[:, None], target - predicted.mean, variance)
+        self._gp.learn(features, target - predicted.long_mean - level, 1 + doubt, 0 * doubt)
 
     def predict(self, x: object) -> tuple[Array, Array]:
         """Mean and standard deviation of the noise-free signal, each (N, J)."""
         inputs = self._scaled(finite_array(x, "x", "N", len(self._x.scale)))
         blocks = np.array_split(inputs, len(inputs) // BLOCK_ROWS + 1)
         parts = [self._gp.predict(block) for block in blocks]
-        mean = np.concatenate([part.mean for part in parts])
+        unmapped = _unmapped(np.concatenate([part.long_variance for part in parts]))
+        mean = np.concatenate([part.mean for part in parts]) + unmapped * self._beyond.mean.T
         variance = np.maximum(np.concatenate([part.variance for part in parts]), 0.0)
         return self._y.centre + self._y.scale * mean, self._y.scale * np.sqrt(variance)
 
     def reset(self) -> None:
         self._gp.reset()
+        self._beyond.reset()
         self._surprise[:] = 1.0
 
     def _scaled(self, inputs: Array) -> Array:
         return np.clip(self._x(inputs), -FARTHEST_INPUT, FARTHEST_INPUT)
+
+
+def _unmapped(variance: Array) -> Array:
+    """σ·σ²/(σ² + c): the long-term GP's standard deviation, where that is beyond the noise."""
+    variance = np.maximum(variance, 0.0)
+    return variance**1.5 / (variance + UNSURE_VARIANCE)
 
 
 def _search(inputs: Array, targets: Array, count: int) -> SparseGP:

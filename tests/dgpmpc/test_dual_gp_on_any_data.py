@@ -115,3 +115,12 @@ def test_bad_arguments_are_named_and_change_nothing():
         with pytest.raises(InputError, match=f"^{start}"):
             call()
     np.testing.assert_array_equal(gp.predict(x), before)
+
+
+def test_updates_beyond_the_fitted_data_are_followed_there_and_change_nothing_within():
+    gp, (x, _) = DualGP.fit(*samples()), samples(100, seed=1)
+    before, far = rms(gp.predict(x)[0] - signal(x)), np.linspace(10, 13, 60)[:, None]
+    for row, target in zip(far, signal(far), strict=True):
+        gp.update(row, target)
+    assert rms(gp.predict(x)[0] - signal(x)) < 1.2 * before
+    assert gp.predict(far[-1:])[0] == pytest.approx(signal(far[-1:]), abs=NOISE)
