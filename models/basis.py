@@ -1,5 +1,6 @@
 """The functions that the short-term GP is made of, and their exact moments."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,21 @@ class BasisMoments(NamedTuple):
 class Basis:
     """ψ(z) = [k(Z, z), z − centre, 1, μ_l(z)]: a kernel's columns, a plane, the long-term mean.
 
-    μ_l(z) is the long-term mean less its constant offset, or zero with no long-term GP.
+    μ_l(z) is the long-term mean less its constant offset, or zero with no long-term GP. It is
+    scaled by 1/(1 + (σ/τ)⁴), where σ is that GP's standard deviation, so that it does not act where
+    it is unsure. In the moments that share is one number for each input, from E[σ²], and so has no
+    slope. There σ² itself shrinks to σ²/(1 + σ²/τ²).
     """
 
     def __init__(
-        self, inducing: Array, lengthscales: Array, centre: Array, long: SparseGP | None
+        self,
+        inducing: Array,
+        lengthscales: Array,
+        centre: Array,
+        long: SparseGP | None,
+        sure_std: float = math.inf,
     ) -> None:
+        """`sure_std` is τ."""
         count, dimensions = inducing.shape
         long = long or SparseGP.empty(dimensions, OUTPUTS)
         self.outputs = len(long.offset)
@@ -34,7 +44,7 @@ class Basis:
         self.radial, self.linear = slice(0, count), slice(count, self.constant)
         self.long_mean = slice(self.constant + 1, None)
         self._plane = slice(count, self.constant + 1)
-        self._centre = centre
+        self._centre, self._sure_variance = centre, sure_std**2
         # The long-term mean is kᵀα and its variance s + kᵀCk, for k = k(Z_l, z).
         self._signal_variance = long.signal_variance
         self._alpha = (long.weight_mean @ long.whiten).T.copy()
@@ -60,8 +70,9 @@ class Basis:
         powers = np.concatenate([offsets * offsets, values[:, self._plane]], axis=1)
         kernels = np.exp(np.maximum(powers @ self._exponents, LEAST_EXPONENT))
         values[:, self.radial], old = kernels[:, : self._count], kernels[:, self._count :]
-        values[:, self.long_mean] = old @ self._alpha
-        return values, self._signal_variance + np.vecdot(old @ self._form, old).T
+        variance = self._signal_variance + np.vecdot(old @ self._form, old).T
+        values[:, self.long_mean] = old @ self._alpha / (1 + (variance / self._sure_variance) ** 2)
+        return values, variance
 
     def moments(self, mean: Array, covariance: Array) -> BasisMoments:
         """For H inputs z ~ N(m, Σ). Stein's lemma gives E[ψzᵀ] = E[ψ]mᵀ + E[∂ψ/∂z]Σ."""
@@ -76,7 +87,11 @@ class Basis:
         input_moment[:, :-1, :-1] += covariance
         (own, old, own_own, own_old, old_old), inverses = self._expected(input_moment)
 
-        old_pull = (old @ self._alpha_centres).reshape(steps, outputs, -1)
+        sums = (old_old @ self._pair_weights).reshape(steps, outputs + 1, outputs)
+        variance = self._signal_variance + sums[:, -1]
+        doubt = variance / self._sure_variance
+        share = 1 / (1 + doubt[:, :, None] ** 2)
+        old_pull = share * (old @ self._alpha_centres).reshape(steps, outputs, -1)
         first[:, radial], first[:, long_mean] = own, old_pull[:, :, -1]
         slope = np.zeros((steps, self.size, dimensions))
         slope[:, radial] = own[:, :, None] * (self._own_centres @ inverses[0, :, :, :-1])
@@ -89,11 +104,10 @@ class Basis:
         second[:, :, plane], second[:, plane] = with_plane, with_plane.mT
         second[:, radial, radial] = own_own.take(self._mirror, axis=1)
         crossed = own_old.reshape(steps * count, self._old_count) @ self._alpha
-        crossed = crossed.reshape(steps, count, outputs)
+        crossed = crossed.reshape(steps, count, outputs) * share.mT
         second[:, radial, long_mean], second[:, long_mean, radial] = crossed, crossed.mT
-        sums = (old_old @ self._pair_weights).reshape(steps, outputs + 1, outputs)
-        second[:, long_mean, long_mean] = sums[:, :-1]
-        return BasisMoments(second, slope, self._signal_variance + sums[:, -1])
+        second[:, long_mean, long_mean] = share * sums[:, :-1] * share.mT
+        return BasisMoments(second, slope, variance / (1 + doubt))
 
     def _prepare_moments(self, own: RadialBasis, old: RadialBasis) -> None:
         """E[kᵢkⱼ] is symmetric, so within one kernel only the pairs i ≤ j are taken."""

@@ -1,5 +1,6 @@
 """The dual GP: a fixed long-term GP plus a short-term one that learns around its mean."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class ShortTermKernel:
     first_trust: float = 1.0  # the share of the long-term mean that counts before any sample
     gust_std: float | Array = 0.0
     gust_time: float | Array = 1.0
+    sure_std: float = math.inf  # τ of `Basis`: where the long-term GP's is larger, it fades out
 
 
 GUST, TRUST, CONSTANT = -3, -2, -1  # the last features
@@ -102,7 +104,7 @@ class DualGP:
     def around(cls, long: SparseGP | None, kernel: ShortTermKernel) -> "DualGP":
         """The dual GP. With no `long` it is the short-term GP alone."""
         count, dimensions = kernel.inducing.shape
-        basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long)
+        basis = Basis(kernel.inducing, kernel.lengthscales, kernel.centre, long, kernel.sure_std)
         whiten = whitening(kernel.inducing, kernel.lengthscales)
         features = np.zeros((basis.outputs, count + dimensions + 3, basis.size))
         features[:, :count, basis.radial] = whiten

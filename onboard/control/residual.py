@@ -23,6 +23,7 @@ from onboard.missions.trajectory import Trajectory
 
 PATH_CANDIDATES = 600
 UNTRAINED_STD = 0.5  # m/s², of a GP that has seen no data
+SURE_STD = 0.6  # m/s²: where the map is this unsure, half of it counts
 
 
 class ResidualModel(Protocol):
@@ -171,6 +172,7 @@ def _short_term_kernel(
         rule=settings.forgetting_rule,
         gust_std=gusts.each("gust_std"),
         gust_time=gusts.each("gust_time"),
+        sure_std=SURE_STD,
     )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -154,3 +156,19 @@ def test_trust_cancels_a_stale_memory_where_the_vehicle_has_not_been(rng):
     teach(gp, rng.uniform(-2, 0, (60, 3)), np.zeros((60, 3)))
     elsewhere = gp.predict(rng.uniform(0, 2, (30, 3)))
     assert abs(elsewhere.mean).mean() < 0.1 * abs(elsewhere.long_mean).mean()
+
+
+def test_the_long_term_mean_and_its_slope_fade_where_it_is_unsure(rng):
+    long, short = trained_gp(rng, LENGTHSCALES), short_kernel(rng, trust=Term(0.4, 1.0))
+    inputs, certain = rng.uniform(-3, 3, (30, 3)), np.zeros((30, 3, 3))
+    mean, variance = long.predict(inputs)
+    sure = np.median(variance)
+    share = 1 / (1 + (variance / sure) ** 2)
+    whole, faded = (DualGP.around(long, replace(short, sure_std=s)) for s in (np.inf, sure**0.5))
+    predicted, moments = faded.predict(inputs), faded.moments(inputs, certain)
+    np.testing.assert_allclose(predicted.mean, long.offset + share * (mean - long.offset))
+    np.testing.assert_allclose(moments.mean, predicted.mean, atol=1e-7)
+    slope = share[:, :, None] * whole.moments(inputs, certain).slope
+    np.testing.assert_allclose(moments.slope, slope, atol=1e-7)
+    expected = predicted.short_variance + variance / (1 + variance / sure)
+    np.testing.assert_allclose(moments.covariance, expected[:, None] * np.eye(3), atol=1e-7)
