@@ -5,9 +5,9 @@ from msgspec.structs import replace
 from models.vehicle import Vehicle
 from onboard.calibration.estimate import VehicleEstimate
 from onboard.calibration.evidence import Sighting
-from onboard.calibration.regression import Regression, within
+from onboard.calibration.regression import Regression, doubts, within
 
-PRIOR_STD = (0.1, 0.04, 1.0)  # of the gain, the latency and the drag's tilt
+PRIOR_STD = {"attitude_gain": 0.1, "attitude_lag": 0.04, "drag_tilt_gain": 1.0}
 LIFE, BIAS_WALK, NOISE_STD = 300.0, 0.01, 0.012
 GAIN_RANGE = (0.7, 1.25)  # around the first
 # Cancelling more, on a vehicle that was not identified, can excite an attitude loop that rings.
@@ -23,10 +23,9 @@ class AttitudeFit:
     more delay. One that is earlier gets less, and once there is none left, a shorter lag.
     """
 
-    def __init__(self, vehicle: Vehicle, doubt: float) -> None:
-        """`doubt` scales the prior."""
+    def __init__(self, vehicle: Vehicle, preset: Vehicle) -> None:
         self._first = vehicle
-        self._fit = Regression([doubt * std for std in PRIOR_STD], LIFE, BIAS_WALK, NOISE_STD)
+        self._fit = Regression(doubts(vehicle, preset, PRIOR_STD), LIFE, BIAS_WALK, NOISE_STD)
         self._sums = NO_SUMS
         self._by_command: complex | None = None
 

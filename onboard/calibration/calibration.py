@@ -20,16 +20,11 @@ from onboard.calibration.trim_fit import TrimFit
 
 class Calibration:
     def __init__(
-        self,
-        first: VehicleEstimate,
-        preset: Vehicle,
-        doubt: float = 1.0,
-        trim: TrimFit | None = None,
+        self, first: VehicleEstimate, preset: Vehicle, trim: TrimFit | None = None
     ) -> None:
-        """`doubt` scales how far `first` is expected to be from the truth."""
         self.estimate = first
         self.integrals: Telemetry | None = None  # the last sample that had them
-        self._attitude, self._thrust = AttitudeFit(first, doubt), ThrustFit(first, doubt)
+        self._attitude, self._thrust = AttitudeFit(first, preset), ThrustFit(first, preset)
         self._hover, self._moment = HoverFit(first, preset), MomentFit()
         self._timing = TimingFit()
         self._drift, self._trim = DriftMeter(first.drift_gain), trim or TrimFit()

@@ -1,10 +1,13 @@
 """Recursive least squares for a horizontal vector that is linear in a few real parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from models.vehicle import Vehicle
+
 MOST_SIGMAS = 3.0  # a larger innovation counts only this much
+DOUBT_OF_IDENTIFIED = 0.4  # of a parameter, against that of the preset's
 
 
 class Regression:
@@ -45,6 +48,14 @@ class Regression:
         *change, bias_x, bias_y = (gain @ [innovation.real, innovation.imag]).tolist()
         self._bias += complex(bias_x, bias_y)
         return change
+
+
+def doubts(vehicle: Vehicle, preset: Vehicle, of_preset: Mapping[str, float]) -> list[float]:
+    """Prior standard deviations. What training kept from the preset is as unsure as before."""
+    return [
+        std * (1.0 if getattr(vehicle, name) == getattr(preset, name) else DOUBT_OF_IDENTIFIED)
+        for name, std in of_preset.items()
+    ]
 
 
 def within(value: float, *span: float) -> float:

@@ -5,9 +5,9 @@ from msgspec.structs import replace
 from models.vehicle import GRAVITY, Vehicle
 from onboard.calibration.estimate import VehicleEstimate
 from onboard.calibration.evidence import Sighting
-from onboard.calibration.regression import Regression, within
+from onboard.calibration.regression import Regression, doubts, within
 
-PRIOR_STD = (0.25, 0.04)  # of the slope and the lag
+PRIOR_STD = {"thrust_slope": 0.25, "thrust_lag": 0.04}
 LIFE, BIAS_WALK, NOISE_STD = 600.0, 0.7, 0.2
 SLOPE_RANGE, LAG_RANGE = (0.6, 1.8), (0.02, 0.18)
 # In shares of full scale: what the busiest motor spends on a moment worth a radian, what it may
@@ -23,10 +23,9 @@ class ThrustFit:
     noise makes the slope come out too high, if anything, which lowers the loop's gain.
     """
 
-    def __init__(self, vehicle: Vehicle, doubt: float) -> None:
-        """`doubt` scales the prior."""
+    def __init__(self, vehicle: Vehicle, preset: Vehicle) -> None:
         self._first = vehicle
-        self._fit = Regression([doubt * std for std in PRIOR_STD], LIFE, BIAS_WALK, NOISE_STD)
+        self._fit = Regression(doubts(vehicle, preset, PRIOR_STD), LIFE, BIAS_WALK, NOISE_STD)
         self._thrust: float | None = None  # as a share of full scale
         self._lagged_rate = self._highest = 0.0
         self._p = self._v = self._d = self._gained = 0j

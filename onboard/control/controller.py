@@ -37,7 +37,6 @@ from onboard.missions.trajectory import Trajectory
 
 RETUNE_SHARE = 0.2  # the MPC follows a lag once that has moved by this much
 SOFTENING = 5.0  # times the weights of the inputs
-DOUBT_OF_MODEL = 0.4  # of an identified vehicle, against a preset
 HEADING_GAIN = 2.0  # 1/s
 MAX_YAW_RATE = 1.0  # beyond `turn_rate`
 
@@ -59,9 +58,8 @@ class Controller:
     ) -> None:
         config = config_to_fly(config, model, kind)
         self._limits = config.limits
-        doubt = DOUBT_OF_MODEL if model is not None and not model.holds_tilt_errors else 1.0
         first = VehicleEstimate.of(vehicle)
-        self.calibration = Calibration(first, config.vehicle.airframe.vehicle(), doubt)
+        self.calibration = Calibration(first, config.vehicle.airframe.vehicle())
         self.estimator = Estimator(first, config.estimator)
         self._residual = residual_model(config, model, kind, path)
         self._mpc = make_mpc(config, vehicle, self._residual, gusts_to_fly(config, model))
