@@ -25,6 +25,7 @@ FLOOR_MARGIN = 0.5
 CEILING_MARGIN = 0.5
 PEAK_ACCELERATION = 3.0
 PACES = (0.9, 1.4)  # of the legs, times the mean speed; rounding the corners takes some away
+WEAVE_HEIGHT, WEAVE_PERIOD = 0.04, 1.6  # up and down, which tells training what thrust does
 MAX_SLOPE = 0.4
 PACE_ON_DETOUR = 0.7  # of a straight leg's, so that rounding takes less of the gap
 _GRID = 16
@@ -38,6 +39,9 @@ def exploration_rows(mission: Explore, arena: ArenaConfig, vehicle_radius: float
     size = np.subtract(arena.max, arena.min)
     low = arena.min + np.minimum([mission.margin, mission.margin, FLOOR_MARGIN], 0.4 * size)
     high = arena.max - np.minimum([mission.margin, mission.margin, CEILING_MARGIN], 0.4 * size)
+    # Among obstacles, the gaps leave no room for it.
+    weave = 0.0 if obstacles else min(WEAVE_HEIGHT, (high[2] - low[2]) / 4)
+    low[2], high[2] = low[2] + weave, high[2] - weave
     # A Hann window of length W turns a step Δv into an acceleration of at most 2Δv/W.
     top_speed = PACES[1] * mission.speed
     window = min(max(4 * top_speed / PEAK_ACCELERATION, 1.0), mission.duration_s / 2)
@@ -45,8 +49,10 @@ def exploration_rows(mission: Explore, arena: ArenaConfig, vehicle_radius: float
     legs = with_waits(legs, window, obstacles)
     times = np.arange(round(mission.duration_s / TABLE_STEP) + 1) * TABLE_STEP
     along = np.clip(times - window / 2, 0.0, mission.duration_s - window)
-    path = legs.at(along)
-    return rows_from_positions(smoothed(path, window), window=0.0)
+    path = smoothed(legs.at(along), window)
+    ease = np.minimum(np.minimum(times, times[::-1]) / WEAVE_PERIOD, 1.0)
+    path[:, 2] += weave * np.sin(np.pi / 2 * ease) ** 4 * np.sin(math.tau * times / WEAVE_PERIOD)
+    return rows_from_positions(path, window=0.0)
 
 
 def _legs(
