@@ -10,7 +10,7 @@ import numpy as np
 
 from groundstation.campaign.draws import Dice, Drawn, drawn_keys
 from groundstation.campaign.rooms import RandomRoom, furnish
-from groundstation.simulation.scenario import Scenario
+from groundstation.simulation.scenario import Scenario, WindSettings
 from groundstation.simulation.world import check_above_floor, start_position
 from models.errors import InputError
 from onboard.config.loading import changed_config
@@ -27,6 +27,14 @@ CHECKED_DRAWS = 100
 MOST_DRAWN_KEYS = 1000
 
 TomlTable = dict[str, Any]
+_Missions = Annotated[list[TomlTable], msgspec.Meta(max_length=20)]
+
+
+class ChangedRoom(Section, frozen=True):
+    """The wind after the trained flight, and what is flown there before training again."""
+
+    wind: TomlTable = msgspec.field(default_factory=dict)
+    training: _Missions = msgspec.field(default_factory=list)
 
 
 class Vary(Section, frozen=True):
@@ -37,9 +45,12 @@ class Vary(Section, frozen=True):
     mission: TomlTable = msgspec.field(default_factory=dict)
     scenario: TomlTable = msgspec.field(default_factory=dict)
     room: TomlTable = msgspec.field(default_factory=dict)
-    training: Annotated[list[TomlTable], msgspec.Meta(max_length=20)] = msgspec.field(
-        default_factory=list
-    )
+    training: _Missions = msgspec.field(default_factory=list)
+    changed: ChangedRoom | None = None
+
+    def __post_init__(self) -> None:
+        if self.changed and not self.training:
+            raise ValueError("`changed` needs a model of the room before; add `[[training]]`")
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,8 @@ class DrawnFlight:
     training: Sequence[Mission]  # to fly and train on first
     drawn: Drawn
     redraws: int = 0
+    changed_wind: WindSettings | None = None
+    changed_training: Sequence[Mission] = ()
 
 
 @dataclass(frozen=True)
@@ -111,7 +124,15 @@ class Campaign:
         scenario = convert_table(keys, Scenario, "scenario")
         training = [_mission(setup.mission, keys, "training") for keys in rolled.training]
         room = convert_table(rolled.room, RandomRoom, "room")
-        return DrawnFlight(setup, scenario, training, dice.drawn), room
+        flight = DrawnFlight(setup, scenario, training, dice.drawn)
+        if changed := rolled.changed:
+            keys = _with_aimed_jets({"wind": changed.wind})
+            flight = replace(
+                flight,
+                changed_wind=convert_table(keys, Scenario, "changed").wind,
+                changed_training=[_mission(setup.mission, k, "changed") for k in changed.training],
+            )
+        return flight, room
 
 
 def load_vary(path: Path) -> Vary:
@@ -169,7 +190,7 @@ def _check_flyable(flight: DrawnFlight) -> None:
     check_model(flight.setup.model, config)
     if not all(config.arena.min[axis] < start[axis] < config.arena.max[axis] for axis in (0, 1)):
         raise InputError("scenario: the start is outside the arena")
-    for mission in (*flight.training, flight.setup.mission):
+    for mission in (*flight.training, *flight.changed_training, flight.setup.mission):
         path = flyable_trajectory(mission, config, flight.setup.vehicle)
         check_above_floor(replace(flight.setup, mission=mission), flight.scenario)
         for cause in obstruction(

@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from groundstation.campaign.definition import Campaign, plain_keys
-from groundstation.campaign.verdict import training_flights
+from groundstation.campaign.learning import training_flights
 from groundstation.simulation.scenario import Scenario
 from models.errors import InputError
 from models.files import write_atomic
@@ -52,7 +52,7 @@ def repeat_commands(campaign: Campaign, seed: int, folder: Path) -> list[str]:
     model, logs = None, []
     if setup.model:
         save_model(setup.model, model := folder / "given.model")
-    for number, training in enumerate(training_flights(flight, seed), 1):
+    for number, training in enumerate(training_flights(flight.training, flight.scenario, seed), 1):
         logs.append(sim(f"training-{number}", *training, model))
         previous, model = model, folder / f"training-{number}.model"
         command("train", *logs, *(("--from", previous) if previous else ()), "--out", model)

@@ -1,8 +1,6 @@
 """Flying one seed of a campaign, and judging it by the plant's true state."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from msgspec import Struct, structs
@@ -11,14 +9,11 @@ from firmware_bridge.messages import Command
 from firmware_bridge.units import MAX_THRUST
 from groundstation.campaign.definition import Campaign, DrawnFlight
 from groundstation.campaign.draws import Drawn
-from groundstation.promotion.checked_training import train_on_flights
+from groundstation.campaign.learning import LearningDraw
 from groundstation.simulation.flight import SimResult, simulate
-from groundstation.simulation.scenario import Scenario
-from onboard.missions.spec import Mission
 
 TOUCHDOWN_LIMIT = 1.5
 TILT_LIMIT = math.radians(45)
-TRAINING_SEED_STEP = 10**9  # so that no training flight meets the gusts of a judged one
 LONGEST_CAUSE = 500
 
 
@@ -39,8 +34,19 @@ class FlightVerdict(Struct, frozen=True):
     contacts: int = 0
     least_gap_m: float | None = None
     goals_missed: int = 0
+    map_verdict: str = "unknown"
     untrained_outcome: str | None = None
     untrained_rmse_m: float | None = None
+    observer_rmse_m: float | None = None
+    left_out: str = ""
+    thrust_slope: float | None = None
+    slope_identified: bool = False
+    jet_change_m_s: float | None = None
+    changed_rmse_m: float | None = None
+    changed_untrained_rmse_m: float | None = None
+    changed_map_verdict: str | None = None
+    all_logs_rmse_m: float | None = None
+    new_logs_rmse_m: float | None = None
     redraws: int = 0
     drawn: Drawn = {}
 
@@ -61,16 +67,6 @@ def fly_seed(campaign: Campaign, seed: int) -> FlightVerdict:
 def failed(seed: int, cause: str) -> FlightVerdict:
     text = cause[:LONGEST_CAUSE].encode(errors="replace").decode()
     return FlightVerdict(seed, "error", text, unsafe=True, hazard="it raised an error")
-
-
-def training_flights(flight: DrawnFlight, seed: int) -> Iterator[tuple[Mission, Scenario, int]]:
-    """In the same room, but in other gusts and with no faults."""
-    for number, mission in enumerate(flight.training, 1):
-        yield (
-            mission,
-            structs.replace(flight.scenario, faults=()),
-            seed + number * TRAINING_SEED_STEP,
-        )
 
 
 def in_range(command: Command) -> bool:
@@ -103,18 +99,9 @@ def _fly(flight: DrawnFlight, seed: int) -> FlightVerdict:
 
 def _fly_trained(flight: DrawnFlight, seed: int) -> FlightVerdict:
     """A hazard of any of its flights makes the draw unsafe."""
-    setup, flown, others = flight.setup, [], []
-    for mission, scenario, training_seed in training_flights(flight, seed):
-        result = simulate(replace(setup, mission=mission), scenario, training_seed)
-        others += [f"{hazard} in training" for hazard in hazards(result)]
-        flown.append(result.data)
-        setup = replace(setup, model=train_on_flights(flown, previous=setup.model).model)
-    untrained = simulate(replace(setup, model=None), flight.scenario, seed)
-    others += [f"{hazard} untrained" for hazard in hazards(untrained)]
-    verdict = _judged(simulate(setup, flight.scenario, seed), seed, others)
-    return structs.replace(
-        verdict, untrained_outcome=untrained.outcome, untrained_rmse_m=untrained.rmse_m
-    )
+    draw = LearningDraw(flight, seed)
+    others = [f"{hazard} {role}" for role, result in draw.others for hazard in hazards(result)]
+    return structs.replace(_judged(draw.trained, seed, others), **draw.columns)
 
 
 def _judged(result: SimResult, seed: int, other_hazards: list[str]) -> FlightVerdict:
@@ -136,6 +123,7 @@ def _judged(result: SimResult, seed: int, other_hazards: list[str]) -> FlightVer
         contacts=world.contacts,
         least_gap_m=_finite(world.least_gap),
         goals_missed=result.goals_missed,
+        map_verdict=result.data.map_fit.verdict,
     )
 
 

@@ -167,13 +167,20 @@ def test_an_unsafe_flight_gives_the_exit_status_1(lab):
 
 def test_a_draw_trains_and_is_compared_with_its_untrained_flight(tmp_path):
     mission = dgpmpc.Mission("circle", laps=1.0)
-    vary = {"training": [{"laps": 2.0}]}
+    vary = {"training": [{"laps": 2.0}], "changed": {"training": [{"laps": 1.0}]}}
     found = dgpmpc.campaign(mission, scenario="jet", vary=vary, flights=1, out=tmp_path)
     (row,) = rows(tmp_path)
     assert float(row["untrained_rmse_m"]) == dgpmpc.simulate(mission, scenario="jet").rmse_m
     ratio = float(row["rmse_m"]) / float(row["untrained_rmse_m"])
     assert found["trained"] == {"error_ratio_median": ratio, "worse": 0, "cut_short": 0}
     assert repeat(tmp_path, 0)["rmse_m"] == pytest.approx(float(row["rmse_m"]), rel=1e-6)
+    assert float(row["rmse_m"]) < 0.6 * float(row["observer_rmse_m"])
+    # The jet is then switched off.
+    assert (row["map_verdict"], row["changed_map_verdict"]) == ("fits", "stale")
+    assert float(row["jet_change_m_s"]) == pytest.approx(3.0, abs=0.05)
+    assert float(row["changed_untrained_rmse_m"]) == dgpmpc.simulate(mission).rmse_m
+    retrained = [float(row[f"{logs}_logs_rmse_m"]) for logs in ("all", "new")]
+    assert max(retrained) < float(row["changed_rmse_m"])
 
 
 @pytest.mark.skipif(joblib.cpu_count() < 2, reason="on one core joblib starts no worker")
