@@ -6,22 +6,28 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Array, Mask
+from models.arrays import Array, Mask, Vector3
 from models.gp_inputs import input_columns
+from models.kernel import correlation, farthest_points
 from models.model import Model
 from models.sparse_gp import SparseGP
 
 MapVerdict = Literal["fits", "stale", "unknown"]
 
 LEAST_SAMPLES = 30  # on mapped ground, 0.1 s each
-REACH = (0.25, 0.6)  # of a pseudo input: the distance to its neighbour, within this range
+LEAST_SHARE = 0.25  # of the flight on mapped ground, for a map to be called fitting
+REACH = np.array([0.5, 0.5, 0.7])
+LEAST_COVER, PLACE_NOISE = 0.75, 0.03  # a lone path then covers 0.27 m to each side
+MOST_PLACES, PLACE_CANDIDATES = 150, 3000
 MOST_DOUBT = 0.5  # of the prior variance, on mapped ground
 SMOOTHING = 5  # samples
+# The level axes are judged together, and the vertical one alone.
+GROUPS = np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 # What differs between two flights in one room, through trim, battery and slow drift.
-USUAL_CHANGE = 0.2  # m/s²
-MOST_EXCESS = 2.5
+USUAL_CHANGE = np.array([0.17, 0.1])  # m/s²
+MOST_EXCESS = np.array([1.4, 4.0])  # vertical pushes come of passing gusts and weak motors too
 GOOD_SHARE = 0.5
-LEAST_RELIEF, LEAST_BORNE_OUT = 0.25, 0.45
+LEAST_PUSH, PUSH_SIGMAS, LEAST_PUSH_SAMPLES, LEAST_BORNE_OUT = 0.35, 3.0, 4, 0.3
 SHIFTS = np.array([(x, y, 0.0) for x, y in product(np.arange(-10, 11) / 10, repeat=2)])
 SHIFT_SAMPLES, SHIFT_PRICE, SHIFT_GAIN = 150, 0.3, 0.25
 
@@ -82,25 +88,26 @@ def map_fit(model: Model | None, samples: MapSamples) -> MapFit:
         return MapFit()
     residual, mean = _comparable(samples.residual[rows]), _comparable(samples.mean[rows])
     share = float(1 - np.sum((residual - mean) ** 2) / (np.sum(residual**2) + 1e-12))
-    doubt = samples.variance[rows].sum(axis=1)
-    usual = USUAL_CHANGE**2 + model.gp.noise_variance.sum() + doubt
-    excess = (_smoothed(residual - mean) ** 2).sum(axis=1) / usual
-    relief = mean - mean.mean(axis=0)
-    foretold = np.sum(relief**2)
-    absent = (
-        foretold > np.sum(LEAST_RELIEF**2 + 4 * doubt)
-        and np.sum(relief * residual) < LEAST_BORNE_OUT * foretold
-    )
-    if share > GOOD_SHARE or not (absent or excess.mean() > MOST_EXCESS):
-        return MapFit("fits", share)
-    position = samples.position[rows]
-    wrong_at = position[excess > min(MOST_EXCESS, excess.mean())]
+    doubt, error = samples.variance[rows], residual - mean
+    usual = USUAL_CHANGE**2 + (model.gp.noise_variance + doubt) @ GROUPS
+    excess = _smoothed(error) ** 2 @ GROUPS / (usual * MOST_EXCESS)
+    push, error = mean - np.median(mean, axis=0), error - np.median(error, axis=0)
+    sure = (push**2).sum(axis=1) > np.maximum(LEAST_PUSH**2, PUSH_SIGMAS**2 * doubt.sum(axis=1))
+    missing = -np.sum(push[sure] * error[sure]) > (1 - LEAST_BORNE_OUT) * np.sum(push[sure] ** 2)
+    absent = missing and sure.sum() >= LEAST_PUSH_SAMPLES
+    if share > GOOD_SHARE or not (absent or excess.mean(axis=0).max() > 1):
+        return MapFit("fits", share) if rows.mean() >= LEAST_SHARE else MapFit()
+    position, worst = samples.position[rows], excess.max(axis=1)
+    wrong_at = position[worst > worst.mean()]
     shift = _origin_shift(model, position, samples.velocity[rows], residual)
     return MapFit("stale", share, wrong_at, shift)
 
 
 def mapped(model: Model, samples: MapSamples) -> Mask:
-    """Near a pseudo input, and sure. Sure alone is not enough: a flat map is sure everywhere."""
+    """Sure, and on or between the paths that were flown: a flat map is sure everywhere.
+
+    The second holds where kᵀK⁻¹k of the model's places, at the length scales `REACH`, is near 1.
+    """
     known = np.isfinite(np.hstack([samples.position, samples.residual, samples.mean])).all(axis=1)
     # A controller that has no map gives no variance.
     doubt = samples.variance.sum(axis=1)
@@ -108,13 +115,17 @@ def mapped(model: Model, samples: MapSamples) -> Mask:
     columns = input_columns(model.inputs)
     if "position" not in model.inputs:
         return known
-    places = model.gp.inducing[:, [columns.index(axis) for axis in range(3)]]
-    apart = np.linalg.norm(places[:, None] - places, axis=2) + np.diag(np.full(len(places), np.inf))
-    reach = np.clip(np.median(apart.min(axis=1)), *REACH)
-    near = np.zeros(len(known), bool)
-    for place in places:
-        near |= np.linalg.norm(samples.position - place, axis=1) < reach
-    return known & near
+    own = model.gp.inducing[:, [columns.index(axis) for axis in range(3)]]
+    places = np.array(model.places) if model.places else own  # older models name none
+    gram = correlation(places, places, REACH) + PLACE_NOISE * np.eye(len(places))
+    near = correlation(np.nan_to_num(samples.position), places, REACH)
+    return known & (np.vecdot(near @ np.linalg.inv(gram), near) > LEAST_COVER)
+
+
+def places_of(positions: Array) -> tuple[Vector3, ...]:
+    """For `Model.places`."""
+    some = positions[:: -(-len(positions) // PLACE_CANDIDATES)].round(1)
+    return tuple(map(tuple, farthest_points(some, REACH, MOST_PLACES).tolist()))
 
 
 def _comparable(rows: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 from msgspec.structs import replace
 
+from models.arrays import Vector3
 from models.gp_inputs import InputName
 from models.gusts import GustModel
 from models.sparse_gp import BLANK_VARIANCE, SparseGP
@@ -34,6 +35,7 @@ class Model:
     tuning: Tuning | None = None  # for every controller but the observer
     observer_tuning: Tuning | None = None
     gusts: GustModel | None = None
+    places: tuple[Vector3, ...] = ()  # spread over where the map's flights have been
 
     @property
     def has_map(self) -> bool:

@@ -29,6 +29,7 @@ ID_DIGITS = 12
 # The bounds also keep out NaN, and numbers whose squares would overflow.
 _Number = Annotated[float, Meta(ge=-1e12, le=1e12)]
 _Positive = Annotated[float, Meta(ge=1e-30, le=1e12)]
+_Places = Annotated[tuple[tuple[_Number, _Number, _Number], ...], Meta(max_length=MAX_INDUCING)]
 
 
 class _Label(Struct):
@@ -65,6 +66,7 @@ class _Content(Struct):
     tuning: Tuning | UnsetType = UNSET
     observer_tuning: Tuning | UnsetType = UNSET
     gusts: GustModel | UnsetType = UNSET
+    places: _Places | UnsetType = UNSET
 
 
 def make_model(
@@ -141,6 +143,7 @@ def _envelope(model: Model) -> _Envelope:
             model.tuning or UNSET,
             model.observer_tuning or UNSET,
             model.gusts or UNSET,
+            model.places or UNSET,
         ),
         enc_hook=float,  # numpy scalars in the vehicle
     )
@@ -173,6 +176,7 @@ def _open(envelope: _Envelope) -> Model:
         content.tuning or None,
         content.observer_tuning or None,
         content.gusts or None,
+        content.places or (),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.arrays import Array, Mask
-from models.signals import stretches
+from models.signals import interpolate, stretches
 from models.vehicle import AIRFRAMES, Airframe
 from onboard.control.estimator import MAX_SAMPLE_GAP
 
@@ -13,6 +13,8 @@ ATTITUDE_LOOP = ("attitude_gain", "attitude_lag", "attitude_damping", "delay", "
 OTHER_CONTROLLER = dict.fromkeys(ATTITUDE_LOOP, "another controller flew")
 TOO_SHORT = "time on the ground and faults do not count; give the log of a longer flight"
 FULL_RATE_PERIOD = 0.0125  # a signal this quick needs nothing between its samples
+REFERENCE_SPAN = 0.1  # logs hold it once a control step
+ASTRAY = 0.2  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,24 @@ class Track:
         """At each pose, unwrapped."""
         x, y, z, w = self.quaternion.T
         return np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
+
+    def reference_at(self, times: Array) -> Array:
+        """(n, 6): the reference's position and velocity. NaN where it is not known.
+
+        One that the vehicle was mostly far from says little of the flight, and counts as unknown.
+        """
+        if self.reference is None or self._distance(self.reference) > ASTRAY:
+            return np.full((len(times), 6), np.nan)
+        before, now, after = (
+            interpolate(times + lead, self.t, self.reference)
+            for lead in (-REFERENCE_SPAN / 2, 0.0, REFERENCE_SPAN / 2)
+        )
+        return np.hstack([now, (after - before) / REFERENCE_SPAN])
+
+    def _distance(self, reference: Array) -> float:
+        distances = np.linalg.norm((reference - self.position)[self.usable], axis=1)
+        known = distances[np.isfinite(distances)]
+        return float(np.median(known)) if len(known) else 0.0
 
     def usable_stretches(self, max_gap: float = MAX_SAMPLE_GAP) -> list[slice]:
         """The rows of each stretch of usable poses that are at most `max_gap` apart."""

@@ -40,6 +40,7 @@ from models.arrays import Array, Vector3
 from models.attitude import tilt_and_heading
 from models.errors import InputError
 from models.model_file import with_id
+from models.vehicle import GRAVITY
 from onboard.flight.setup import FlightSetup
 from onboard.log.format import Step
 from onboard.log.reader import FlightLog, read_log
@@ -172,11 +173,13 @@ def _of_longest_stretch(track: Track, variation: Variation) -> Reconstruction:
         notes.append("the log has no reference, so the mission is the flown path, smoothed")
     config = with_room_for(variation.config, [flown])
     start = (float(path.table[0, 0]), float(path.table[0, 1]), config.arena.min[2])
-    found = identify([flown], variation.vehicle)
+    # A plant that imitates the flight must match its quick swings too.
+    found = identify([flown], variation.vehicle, corner_hz=math.inf)
     vehicle, model = found.vehicle, variation.model
     preset = track.airframe.vehicle()
     usual_most = float(np.quantile(flown.command[:, 2], 0.9))
-    if (needed := LEAST_THRUST_RESERVE * max(vehicle.hover_thrust, usual_most)) > MAX_THRUST:
+    usual_thrust = max(GRAVITY, vehicle.thrust_of(usual_most))
+    if (needed := vehicle.thrust_command(LEAST_THRUST_RESERVE * usual_thrust)) > MAX_THRUST:
         scale = max(preset.thrust_scale, vehicle.thrust_scale * needed / MAX_THRUST)
         scale = min(scale, MOST_THRUST_SCALE * preset.thrust_scale)
         notes.append(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundstation.training.windows import COSINES, Windows
+from groundstation.training.windows import COSINES, STEP, Windows
 from models.arrays import Array
 from models.kernel import correlation, farthest_points
 
@@ -25,7 +25,7 @@ def horizontal_drag(
     errors += prior * velocity
     slow = (DRAG_COSINES @ errors).reshape(-1, 2)
     directions = np.linalg.eigh(slow.T @ slow)[1]
-    errors, velocity = errors @ directions, velocity @ directions
+    errors, velocity = errors @ directions, _foreseen_velocity(windows) @ directions
 
     centres = farthest_points(windows.position[:, ::10].reshape(-1, 3), JET_SIZE, WIND_FEATURES)
     field = np.vstack([DRAG_COSINES @ correlation(p, centres, JET_SIZE) for p in windows.position])
@@ -35,6 +35,17 @@ def horizontal_drag(
         products = _beyond_field(np.hstack([signals.reshape(-1, 2), field]))
         precision, pull = precision + products[0, 0], pull + products[0, 1]
     return prior - pull / precision, precision**-0.5
+
+
+def _foreseen_velocity(windows: Windows) -> Array:
+    """The part of the level velocity that the reference explains. The rest, gusts have caused."""
+    velocity, known = windows.velocity[..., :2].copy(), windows.has_reference
+    asked = windows.reference[known, :, :2]
+    causes = np.stack([asked, np.gradient(asked, STEP, axis=1)])
+    slow = (DRAG_COSINES @ causes).reshape(2, -1).T
+    gains = np.linalg.lstsq(slow, (DRAG_COSINES @ velocity[known]).ravel())[0]
+    velocity[known] = np.tensordot(gains, causes, 1)
+    return velocity
 
 
 def _beyond_field(columns: Array) -> Array:

@@ -33,12 +33,14 @@ def fit_gp(
     lengthscales: Array,
     start: SparseGP | None = None,
     shortest: Array | float = 0.0,
+    within_data: bool = False,
 ) -> Fit:
     """A GP with at most `count` pseudo inputs, for runs of consecutive samples.
 
     `inputs` is (runs, L, D) and `targets` (runs, L, J); independent samples are runs of one.
     `lengthscales` are typical ones, and none is fitted below `shortest`. `start` is an earlier fit
-    to start the search from.
+    to start the search from. `within_data` keeps the prior's standard deviation under the largest
+    target, so that a steep slope does not grow into a peak where there are no samples.
     """
     points = inputs.reshape(-1, inputs.shape[2])
     # The median is the still air between the jets, which is what to expect far from any data.
@@ -50,10 +52,12 @@ def fit_gp(
 
     low, high = (share * lengthscales for share in LENGTHSCALE_RANGE)
     limits = np.maximum(low, shortest), high
-    at, _ = _maximise(bound, at, limits, ITERATIONS[0])
+    at, _ = _maximise(bound, at, limits, np.inf, ITERATIONS[0])
     left = targets - _mean(bound.posterior(at), inputs)
     bound = CollapsedBound(inputs, targets, offset, noise_shape(left))
-    at, elbo = _maximise(bound, at, limits, ITERATIONS[1])
+    largest = np.abs(targets - offset).max(axis=(0, 1)) if within_data else np.inf
+    most_ratio = largest**2 / bound.posterior(at).noise_variance
+    at, elbo = _maximise(bound, at, limits, most_ratio, ITERATIONS[1])
     return Fit(bound.posterior(at), elbo)
 
 
@@ -114,6 +118,7 @@ def _maximise(
     bound: CollapsedBound,
     start: Parameters,
     lengthscale_limits: tuple[Array, Array],
+    most_signal_to_noise: Array | float,
     iterations: int,
 ) -> tuple[Parameters, float]:
     shape, unit, outputs = start.inducing.shape, start.lengthscales, len(start.signal_to_noise)
@@ -137,11 +142,11 @@ def _maximise(
         parts = (by.inducing * unit).ravel(), by.lengthscales / LENGTHSCALE_STRETCH
         return -result.value, -np.concatenate([*parts, by.signal_to_noise])
 
+    fars = -np.inf, np.inf
+    ratios = SIGNAL_TO_NOISE_RANGE[0], np.clip(most_signal_to_noise, *SIGNAL_TO_NOISE_RANGE)
     low, high = (
         pack(Parameters(np.full(shape, far), lengthscales, np.full(outputs, ratio)))
-        for far, lengthscales, ratio in zip(
-            (-np.inf, np.inf), lengthscale_limits, SIGNAL_TO_NOISE_RANGE, strict=True
-        )
+        for far, lengthscales, ratio in zip(fars, lengthscale_limits, ratios, strict=True)
     )
     found = minimize(
         loss,

@@ -1,12 +1,13 @@
 """Identifying the nominal model's parameters from closed-loop flights in unknown wind.
 
 Commands explain most of the tilt, so the attitude loop is fitted to its output error. Thrust mostly
-echoes the disturbances that it fights, which would bias such a fit. Its errors are weighted by
-their own spectrum: that is the prediction-error method, which is consistent in closed loop.
+echoes the disturbances that it fights, which would bias such a fit. There the reference is the
+instrument. A log that has none is weighted by its errors' spectrum, which removes part of the bias.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,14 @@ from groundstation.training.responses import (
     thrust_at_scales,
     thrust_scales,
 )
-from groundstation.training.windows import COSINES, SLOW_COSINES, Windows, cut_windows
+from groundstation.training.weighting import (
+    Weighting,
+    Weights,
+    by_flat_spectrum,
+    by_instrument,
+    by_spectrum,
+)
+from groundstation.training.windows import SLOW_COSINES, Windows, cut_windows
 from models.arrays import Array
 from models.vehicle import Vehicle
 
@@ -50,6 +58,10 @@ BOUNDS = {
     if isinstance(field.type, inspect.FloatType)
 }
 MIN_TILT_EXPLAINED = 0.5
+# Above this, a loop with slow motors is of a higher order than its model, and the commands echo the
+# cameras' noise. A fit to that would get the slow response wrong.
+CORNER_HZ = 1.5
+LEAST_SWING = 0.015  # rad RMS; with less, the commands are mostly the cameras' noise
 VERTICAL = ("thrust_lag", "drag_vertical", "thrust_slope")
 
 
@@ -66,12 +78,16 @@ class _Estimate(NamedTuple):
     uncertainty: dict[str, float]  # of each free parameter, as a share of its prior's
 
 
-def identify(tracks: Sequence[Track], prior: Vehicle) -> Identification:
+def identify(
+    tracks: Sequence[Track], prior: Vehicle, corner_hz: float = CORNER_HZ
+) -> Identification:
     windows = cut_windows([without_trim(track, prior) for track in tracks])
     if windows is None:
         return Identification(prior, (), (prior.thrust_scale,) * len(tracks))
 
-    vehicle, identified = _attitude_loop(*_telling(tracks, windows, ATTITUDE_LOOP), prior)
+    vehicle, identified = _attitude_loop(
+        *_telling(tracks, windows, ATTITUDE_LOOP), prior, corner_hz
+    )
     vehicle, vertical = _vertical(*_telling(tracks, windows, VERTICAL), vehicle)
     identified += [*vertical, "thrust_scale"]
     by_window = thrust_scales(windows, vehicle)
@@ -99,11 +115,18 @@ def _telling(
     return windows.only(np.array([each == most for each in tellable])[windows.flight]), most
 
 
-def _attitude_loop(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehicle, list[str]]:
+def _attitude_loop(
+    windows: Windows, names: list[str], prior: Vehicle, corner_hz: float
+) -> tuple[Vehicle, list[str]]:
     def errors(vehicle: Vehicle) -> Array:
         return windows.body_z[..., :2] - modelled_tilt(windows, vehicle)
 
-    vehicle, identified = _fit(errors, _flat_cosine_std, prior, names)
+    swings = SLOW_COSINES @ windows.body_z[..., :2]
+    if np.sum(swings**2) < LEAST_SWING**2 * windows.rows.size:
+        return prior, []
+    vehicle, identified = _fit(errors, partial(by_flat_spectrum, corner_hz=corner_hz), prior, names)
+    if "attitude_damping" in identified:  # it shows best in the quick swings
+        vehicle = _fit(errors, by_flat_spectrum, vehicle, ["attitude_damping"])[0]
     # In a hover the tilt is mostly disturbance, and a fit would find the controller's inverse.
     left, whole = errors(vehicle).var(axis=1), windows.body_z[..., :2].var(axis=1)
     if left.sum() > (1 - MIN_TILT_EXPLAINED) * whole.sum():
@@ -112,6 +135,10 @@ def _attitude_loop(windows: Windows, names: list[str], prior: Vehicle) -> tuple[
 
 
 def _vertical(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehicle, list[str]]:
+    weighting: Weighting = by_spectrum
+    if windows.has_reference.any():
+        windows = windows.only(windows.has_reference)
+        weighting = partial(by_instrument, windows.reference[..., 2])
     scales = _flight_medians(windows, thrust_scales(windows, prior))
 
     def errors(vehicle: Vehicle) -> Array:
@@ -119,11 +146,11 @@ def _vertical(windows: Windows, names: list[str], prior: Vehicle) -> tuple[Vehic
         return (measured_lift(windows, vehicle) - thrust * windows.body_z[..., 2])[..., None]
 
     # The delay of the tilt holds that of the rate loop too, and would pass for a lower slope.
-    alone, found = _fit(errors, _cosine_std, prior, [*VERTICAL, "delay"])
+    alone, found = _fit(errors, weighting, prior, [*VERTICAL, "delay"])
     slope = [name for name in found if name == "thrust_slope" and name in names]
     vehicle = _with(prior, dict.fromkeys(slope, alone.thrust_slope))
     # A lag that is not to be kept is fitted all the same, or the drag would make up for it.
-    fitted, found = _fit(errors, _cosine_std, vehicle, ["thrust_lag", "drag_vertical"])
+    fitted, found = _fit(errors, weighting, vehicle, ["thrust_lag", "drag_vertical"])
     identified = [name for name in found if name in names]
     return _with(vehicle, {name: getattr(fitted, name) for name in identified}), identified + slope
 
@@ -138,37 +165,23 @@ def _flight_medians(windows: Windows, values: Array) -> Array:
     return np.array([np.median(values[windows.flight == flight]) for flight in flights])[place]
 
 
-def _cosine_std(errors: Array) -> Array:
-    """The standard deviation of each cosine of each channel, for errors (windows, WINDOW, J)."""
-    power = ((COSINES @ errors) ** 2).mean(axis=0)
-    # With few windows, a cosine can be small by chance: lean on its neighbours.
-    padded = np.pad(power, ((1, 1), (0, 0)), mode="edge")
-    return np.sqrt(0.5 * power + 0.25 * (padded[2:] + padded[:-2]) + 1e-12)
-
-
-def _flat_cosine_std(errors: Array) -> Array:
-    """No cosine is trusted more than the slow ones, but one that rings is trusted less."""
-    error_std = _cosine_std(errors)
-    return np.maximum(error_std, error_std[: len(SLOW_COSINES)].max())
-
-
 def _fit(
     errors: Callable[[Vehicle], Array],
-    std_of: Callable[[Array], Array],
+    weighting: Weighting,
     prior: Vehicle,
     names: list[str],
 ) -> tuple[Vehicle, list[str]]:
     """The most probable values of those of `names` that the data can tell, and their names."""
     best = _Estimate(prior, 0.0, {})
     for _ in range(REWEIGHTINGS):
-        error_std = std_of(errors(best.vehicle))
-        best = _estimate(errors, error_std, prior, best.vehicle, names)
+        weights = weighting(errors(best.vehicle))
+        best = _estimate(errors, weights, prior, best.vehicle, names)
     untried = set(names)
     while doubtful := sorted(name for name in untried if best.uncertainty[name] > IDENTIFIED_SHARE):
         name = max(doubtful, key=best.uncertainty.__getitem__)
         untried.remove(name)
         rest = [other for other in best.uncertainty if other != name]
-        without = _estimate(errors, error_std, prior, best.vehicle, rest)
+        without = _estimate(errors, weights, prior, best.vehicle, rest)
         if without.chi_squared < best.chi_squared + SIGNIFICANT**2:
             best = without
     return best.vehicle, list(best.uncertainty)
@@ -176,7 +189,7 @@ def _fit(
 
 def _estimate(
     errors: Callable[[Vehicle], Array],
-    error_std: Array,
+    weights: Weights,
     prior: Vehicle,
     start: Vehicle,
     names: list[str],
@@ -189,7 +202,7 @@ def _estimate(
         return _with(prior, dict(zip(names, centre + shift * std, strict=True)))
 
     def weighted(shift: Array) -> Array:
-        return np.append(COSINES @ errors(vehicle(shift)) / error_std, shift)
+        return np.append(weights(errors(vehicle(shift))), shift)
 
     if not names:
         return _Estimate(prior, float((weighted(centre) ** 2).sum()), {})

@@ -12,7 +12,7 @@ from groundstation.flights.track import Track
 from groundstation.flights.trim import without_trim
 from groundstation.training.windows import mean_commands
 from models.arrays import Array, Mask
-from models.dynamics import STATES, THRUST, VELOCITY, LinearStep, thrust_remainder
+from models.dynamics import POSITION, STATES, THRUST, VELOCITY, LinearStep, thrust_remainder
 from models.signals import interpolate
 from models.tilt_errors import DragMoment, FilterDrift
 from models.vehicle import GRAVITY, Vehicle
@@ -29,6 +29,7 @@ LEADS = PERIOD * np.arange(1, STEPS + 1)  # from one sample to those to come
 LEAD_IN = 1.5  # of a stretch: the estimator settles and the adaptive parts find their level
 # The true velocity is the slope of the positions at these times around it.
 SLOPE_OFFSETS = np.linspace(-0.04, 0.04, 9)
+GUST_REACH = ((POSITION, 0.15), (VELOCITY, 0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,25 @@ class Rollouts:
     t: Array  # (n,)
     inputs: Array  # (n, 11) of the sample that ends at t
     residual: Array  # (n, 3) of that sample
+    reference: Array  # (n, 6) the position and velocity that were asked for then, or NaN
     ahead: Array  # (n, STEPS, 11) the GP's inputs in the middle of each period to come
     effect: Array  # (STEPS, 3) the final velocity's change by a unit residual in each period
     velocity_error: Array  # (n, 3) the true final velocity minus the nominal model's
     scored: Mask  # (n,) past the lead-in, and with an outcome inside the stretch
+
+    @property
+    def undisturbed_inputs(self) -> Array:
+        """`inputs`, with the position and the velocity moved to the reference's.
+
+        A gust moves the vehicle, and a map fitted there would take the place for the gust's cause.
+        No sample is moved further than gusts reach: a reference may jump.
+        """
+        inputs = self.inputs.copy()
+        for columns, reach in GUST_REACH:
+            off = np.nan_to_num(inputs[:, columns] - self.reference[:, columns])
+            size = np.linalg.norm(off, axis=1, keepdims=True)
+            inputs[:, columns] -= off * reach / np.maximum(size, reach)
+        return inputs
 
     def cut(self, rows: slice) -> "Rollouts":
         names = [field.name for field in fields(self) if field.name != "effect"]
@@ -61,6 +77,7 @@ def _roll_out(
     steps = [
         (
             now.t,
+            sample.t,
             now.state(now.t),
             now.trim_tilt(now.t),
             sample.inputs,
@@ -71,7 +88,7 @@ def _roll_out(
     ]
     if not steps:
         return None
-    t, state, trim, inputs, residual, *filters = map(np.array, zip(*steps, strict=True))
+    t, middle, state, trim, inputs, residual, *filters = map(np.array, zip(*steps, strict=True))
 
     edges = t[:, None] - vehicle.delay + SUBSTEP * np.arange(STEPS * SUBSTEPS + 1)
     forward, left, thrust = np.moveaxis(mean_commands(track, edges), -1, 0)
@@ -101,7 +118,8 @@ def _roll_out(
     around = interpolate(when.ravel(), times, track.position[rows]).reshape(*when.shape, 3)
     velocity = SLOPE_OFFSETS @ around / (SLOPE_OFFSETS @ SLOPE_OFFSETS)
     scored = (t >= times[0] + LEAD_IN) & (t + LOOKAHEAD + SLOPE_OFFSETS[-1] <= times[-1])
-    return Rollouts(t, inputs, residual, ahead, effect, velocity - nominal, scored)
+    reference = track.reference_at(middle)
+    return Rollouts(t, inputs, residual, reference, ahead, effect, velocity - nominal, scored)
 
 
 def _filters(estimator: Estimator) -> tuple[complex, complex, complex]:

@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec import structs
 
 from groundstation.flights.track import TOO_SHORT, Track
 from groundstation.training.contradicted import Contradiction, contradictions
-from groundstation.training.fit import Fit, fit_gp
+from groundstation.training.fit import fit_gp
 from groundstation.training.identify import identify
 from groundstation.training.rollout import Rollouts, roll_out
 from groundstation.training.runs import Rows, runs
@@ -22,8 +22,9 @@ from models.gp_inputs import (
     shortest_lengthscales,
     typical_lengthscales,
 )
+from models.map_fit import places_of
 from models.model import LogSource, Model, nominal_vehicle
-from models.model_file import make_model, with_id
+from models.model_file import with_id
 from models.sparse_gp import SparseGP
 from onboard.config import Config
 from onboard.config.control import EstimatorConfig
@@ -75,41 +76,38 @@ def train(
 
     def rolled_out(track: Track, settings: EstimatorConfig) -> list[Rollouts]:
         # Each flight learns its own thrust scale at take-off, so the map must not hold the battery.
-        vehicle = replace(found.vehicle, thrust_scale=scales[track])
+        vehicle = structs.replace(found.vehicle, thrust_scale=scales[track])
         return _long_enough(roll_out(track, vehicle, settings))
 
-    def fitted(parts: Sequence[Rollouts], count: int, start: SparseGP | None = None) -> Fit:
-        rows = _runs_of(parts)
-        return fit_gp(
-            np.concatenate([part.inputs for part in parts])[:, input_columns(names)][rows],
+    def with_map(
+        parts: Sequence[Rollouts], count: int = DEFAULT_INDUCING, start: SparseGP | None = None
+    ) -> tuple[Model, float]:
+        rows, where = _runs_of(parts), np.concatenate([part.undisturbed_inputs for part in parts])
+        fit = fit_gp(
+            where[:, input_columns(names)][rows],
             np.concatenate([part.residual for part in parts])[rows],
             count,
             typical_lengthscales(names),
             start,
             shortest_lengthscales(names),
+            within_data=True,
         )
-
-    def map_of(parts: Sequence[Rollouts]) -> Model:
-        return Model("", found.vehicle, names, fitted(parts, DEFAULT_INDUCING).gp)
+        return Model("", found.vehicle, names, fit.gp, places=places_of(where[:, :3])), fit.elbo
 
     estimator = config_to_fly(config, previous).estimator
     by_track = {track: parts for track in tracks if (parts := rolled_out(track, estimator))}
     if not by_track:
         raise too_little_flight(tracks, "learn from")
     used = list(by_track)
-    contradicted = [] if keep_all else contradictions(list(by_track.items()), map_of)
+    flights = list(by_track.items())
+    contradicted = [] if keep_all else contradictions(flights, lambda parts: with_map(parts)[0])
     for each in contradicted:
         by_track[each.track] = _long_enough(each.spared(by_track[each.track]))
     parts = list(chain(*by_track.values()))
-    fit = fitted(parts, count, previous.gp if previous and previous.inputs == names else None)
-
-    model = make_model(
-        found.vehicle,
-        names,
-        fit.gp,
-        sources or [LogSource(track.name, track.sha256) for track in used],
-        previous.id if previous else None,
-    )
+    start = previous.gp if previous and previous.inputs == names else None
+    model, elbo = with_map(parts, count, start)
+    logs = tuple(sources or [LogSource(track.name, track.sha256) for track in used])
+    model = replace(model, logs=logs, parent=previous.id if previous else None)
     report = None
     if with_tuning:
         whole = [track for track in used if all(each.track is not track for each in contradicted)]
@@ -128,7 +126,7 @@ def train(
         with_id(model),
         samples,
         seconds,
-        fit.elbo,
+        elbo,
         found.identified,
         report,
         tuple(contradicted),

@@ -28,6 +28,7 @@ NEWEST_FLIGHTS = 3  # whose cameras count
 # Of the default priors. Logs cannot show that the fans will be moved, so none is near zero.
 PRIOR_SHARES = (0.5, 0.8, 1.2, 1.8)
 MOST_SHARE = 0.95
+LEAST_VERTICAL_SHARE = 0.25  # rare downdraughts look like noise to the fit, and must be answered
 CALMING, MOST_CALMINGS = 2.0, 4  # times the noise, until the loop keeps its margin
 PRIOR_SAMPLES, STEPS_AHEAD = 300, 3
 
@@ -80,7 +81,8 @@ def tune(
     parts = roll_out_with(searched.estimator) or parts
     gusts = fit_gusts(left(parts))
     gusts = GustModel(
-        *(_livelier(axis, searched, cameras) for axis in (gusts.level, gusts.vertical))
+        _livelier(gusts.level, searched, cameras, 0.0),
+        _livelier(gusts.vertical, searched, cameras, LEAST_VERTICAL_SHARE),
     )
     for _ in range(MOST_CALMINGS):
         knobs = dual.best(gusts, knobs)
@@ -101,7 +103,9 @@ def tune(
     return replace(model, tuning=best), report
 
 
-def _livelier(gusts: AxisGusts, searched: Config, cameras: Cameras) -> AxisGusts:
+def _livelier(
+    gusts: AxisGusts, searched: Config, cameras: Cameras, least_share: float
+) -> AxisGusts:
     """The fit counts all noise against quick learning, but the vehicle averages the cameras' out.
 
     So for their share of the noise, the slow part takes in at least as much of a sample as the
@@ -110,7 +114,7 @@ def _livelier(gusts: AxisGusts, searched: Config, cameras: Cameras) -> AxisGusts
     # A sample is a difference of two velocities.
     variance = filter_gains(searched.estimator, cameras.period, cameras.period)[1]
     of_cameras = min(1.5 * variance / (SAMPLE_PERIOD * gusts.noise_std) ** 2, 1.0)
-    share = min(of_cameras * searched.observer.gain, MOST_SHARE)
+    share = min(max(of_cameras * searched.observer.gain, least_share), MOST_SHARE)
     least = gusts.noise_std * share / math.sqrt((1 - share) * SAMPLE_PERIOD)
     return structs.replace(gusts, drift=round(min(max(gusts.drift, least), MOST_SIZE), 4))
 

@@ -40,9 +40,14 @@ class Windows:
     velocity: Array
     acceleration: Array
     body_z: Array
+    reference: Array  # the velocity that was asked for; NaN if the log has none
+
+    @property
+    def has_reference(self) -> Mask:
+        return np.isfinite(self.reference.sum(axis=(1, 2)))
 
     def only(self, chosen: Mask) -> "Windows":
-        names = ("flight", "rows", "position", "velocity", "acceleration", "body_z")
+        names = ("flight", "rows", "position", "velocity", "acceleration", "body_z", "reference")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
 
@@ -60,7 +65,7 @@ def cut_windows(tracks: Sequence[Track]) -> Windows | None:
     rows = runs(np.concatenate([np.empty(0, bool), *joins]), WINDOW)
     if not len(rows):
         return None
-    commands, drag, drift, *measured = np.split(np.concatenate(signals), 7, axis=1)
+    commands, drag, drift, *measured = np.split(np.concatenate(signals), 8, axis=1)
     flight = np.concatenate(flights)[rows[:, 0]]
     return Windows(flight, rows, commands, drag, drift, *(signal[rows] for signal in measured))
 
@@ -119,5 +124,6 @@ def _resample(track: Track, poses: slice, gain: float) -> tuple[Array, Mask]:
             velocity,
             acceleration,
             body_z,
+            track.reference_at(grid)[:, 3:],
         ]
     ), joined

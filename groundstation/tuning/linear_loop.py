@@ -26,6 +26,7 @@ LONGEST_TICK = 0.0201
 SHORTEST_PERIOD = 0.1  # the residual is sampled no more often, whatever the rate of the plans
 LEVEL, VERTICAL = 0, 2
 STATES = {LEVEL: [0, 3, 6, 9], VERTICAL: [2, 5, 8]}  # of `models.dynamics`
+USUAL_THRUST_LAG = 0.07
 DOUBLINGS = 10  # so 2¹⁰ periods count
 
 
@@ -35,7 +36,7 @@ class Mismatch(NamedTuple):
     delay: float = 0.0
     gain: float = 1.0
     attitude_lag: float = 1.0  # a factor, as is the next
-    thrust_lag: float = 1.0
+    thrust_lag: float = 1.0  # it adds no more than it would to `USUAL_THRUST_LAG`
 
 
 class ResidualFilter(NamedTuple):
@@ -92,7 +93,8 @@ class LinearLoop:
         slower = replace(
             vehicle,
             attitude_lag=mismatch.attitude_lag * vehicle.attitude_lag,
-            thrust_lag=mismatch.thrust_lag * vehicle.thrust_lag,
+            thrust_lag=vehicle.thrust_lag
+            + (mismatch.thrust_lag - 1) * min(vehicle.thrust_lag, USUAL_THRUST_LAG),
         )
         true_step = _axis_step(slower, self.axis, h)
         age = self.config.mocap.latency_s + max(cameras.period - 0.01, 0.0) / 2

@@ -25,6 +25,7 @@ from onboard.config.tuned import tuned
 
 # The last: the lags that single NanoBench flights show, against those of six flights together.
 MISMATCHES = [Mismatch(), Mismatch(0.03, 1.2), Mismatch(0.03, 0.8), Mismatch(0.01, 1.0, 1.4, 2.0)]
+STEEP_THRUST = Mismatch(gain=1.5)  # where training has kept the preset's slope
 # What a mismatch may multiply them by. Ringing shows in the effort long before the error.
 ERROR_GROWTH, EFFORT_GROWTH = 1.7, 2.3
 # A degree of noise in the tilt command, or as much acceleration in thrust, is worth this error.
@@ -116,6 +117,7 @@ class Tuner:
     def _judge(self, learned: GustModel | None = None) -> Callable[[Config], LoopVerdict]:
         """The axes share some settings, so each is remembered by those that it has."""
         known: dict[object, list[LoopStd]] = {}
+        unsure = self.vehicle.thrust_slope == self.config.vehicle.airframe.vehicle().thrust_slope
 
         def stds(config: Config, axis: int) -> list[LoopStd]:
             mpc, gain = config.mpc, ResidualFilter(config.observer.gain)
@@ -127,7 +129,7 @@ class Tuner:
             if key not in known:
                 gusts = self.gusts[int(axis == VERTICAL)]
                 loop = LinearLoop(config, self.vehicle, self.cameras, axis, gusts, gain)
-                known[key] = loop.stds(MISMATCHES)
+                known[key] = loop.stds(MISMATCHES + [STEEP_THRUST] * (axis == VERTICAL and unsure))
             return known[key]
 
         def judge(config: Config) -> LoopVerdict:

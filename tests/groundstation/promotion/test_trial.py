@@ -10,27 +10,12 @@ from groundstation.promotion.trial import what_flies
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
 from groundstation.simulation.scenario import PlantSettings, Scenario
-from models.model_file import load_model
 from onboard.config import Config
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Explore, Hover
-from tests.commands import run_json
 from tests.logged_flights import first_flight, trained_model
 
 PRESET = Config().vehicle.airframe.vehicle()
-
-
-def test_a_map_learned_from_passing_gusts_is_left_out(shared, tmp_path):
-    logs = sorted((shared / "data/other-plant").glob("hover-in-bursts-*.mcap"))
-    trained = run_json("dgpmpc", "train", *logs, "--out", tmp_path / "m")
-    assert list(trained["left_out"]) == ["tuning", "map"] and trained["tuning"] == {}
-    assert "the model's map is left out: a simulated flight" in trained["warnings"][-1]
-    model = load_model(tmp_path / "m")
-    flight = simulate(FlightSetup(Config(), Hover((0, 0, 0.8), 4.0), model), Scenario(), 0)
-    assert flight.outcome == "completed" and flight.rmse_m < 0.01 and flight.touchdown_speed < 0.5
-    assert flight.data.map_fit.verdict == "unknown"
-    again = train_on_flights([first_flight()[1].data], previous=model, check=False).model
-    assert again.has_map and len(again.gp.inducing) == len(model.gp.inducing)
 
 
 def test_a_tuning_for_a_vehicle_quicker_than_the_stock_one_is_left_out():
@@ -50,3 +35,7 @@ def test_a_wrong_vehicle_goes_last_and_a_sound_model_stays_whole():
     kept, left_out, last = what_flies(replace(model, vehicle=wrong), Config(), track)
     assert list(left_out) == ["tuning", "map", "vehicle"] and last.passed
     assert kept.vehicle == structs.replace(PRESET, thrust_scale=model.vehicle.thrust_scale)
+    flight = simulate(FlightSetup(Config(), Hover(duration_s=4.0), kept), Scenario(), 0)
+    assert (flight.outcome, flight.data.map_fit.verdict) == ("completed", "unknown")
+    again = train_on_flights([first_flight()[1].data], previous=kept, check=False).model
+    assert again.has_map and len(again.gp.inducing) == len(model.gp.inducing)

@@ -64,6 +64,12 @@ def test_it_is_stale_in_another(model, room):
         assert np.median(abs(abs(fit.wrong_at[:, 0]) - 0.6)) < 0.25
 
 
+def test_a_stale_map_costs_little_more_than_none(model):
+    stale, none = ([flown(MOVED, seed, each) for seed in (5, 6)] for each in (model, None))
+    assert [flight.outcome for flight in stale] == ["completed"] * 2
+    assert sum(f.rmse_m for f in stale) < 1.3 * sum(f.rmse_m for f in none)
+
+
 def test_it_is_unknown_without_a_map_or_off_mapped_ground(model):
     corner = Hover((1.5, -1.5, 1.7), 4.0)
     flights = [
@@ -74,6 +80,13 @@ def test_it_is_unknown_without_a_map_or_off_mapped_ground(model):
     assert [f.data.map_fit.summary for f in flights] == [
         {"map_verdict": "unknown", "map_fit": None}
     ] * 3
+
+
+def test_a_hover_maps_no_more_than_its_own_place():
+    calm = SCENARIOS["calm"]
+    hover = train([flown(calm, 0, mission=Hover()).track()], with_tuning=False).model
+    flights = flown(calm, 1, hover, Hover(duration_s=4.0)), flown(calm, 1, hover)
+    assert [flight.data.map_fit.verdict for flight in flights] == ["fits", "unknown"]
 
 
 def test_a_shifted_origin_is_named(model):
