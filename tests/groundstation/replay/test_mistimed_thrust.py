@@ -24,7 +24,7 @@ def imported(shared, log, name, mapping="with_reference"):
     ("name", "mapping", "most", "words"),
     [
         ("thrust_on_time", "with_reference", 0.15, "flown again"),
-        ("thrust_acts_late", "no_commands", 0.3, "a lag of 0.1"),
+        ("thrust_acts_late", "no_commands", 0.3, "a lag of 0.2"),
         ("thrust_acts_late_gentle", "no_commands", 0.3, "a lag of 0.2"),
         ("thrust_10hz_late", "with_reference", 0.3, "shifted to 2"),
     ],

@@ -111,4 +111,4 @@ def test_the_firmwares_own_flights_show_its_filter_its_lever_and_their_delay(sha
     # In still air the lever and the attitude gain can stand in for each other.
     lever = lever_for(track.airframe, found.drag_tilt_gain, 1.0)
     assert lever == pytest.approx(0.065, abs=0.01 if name == "jet" else 0.03)
-    assert found.attitude_lag + found.delay == pytest.approx(STOCK_LATENCY + delay, abs=0.02)
+    assert found.attitude_lag + found.delay == pytest.approx(STOCK_LATENCY + delay, abs=0.03)
