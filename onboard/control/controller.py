@@ -39,6 +39,7 @@ RETUNE_SHARE = 0.2  # the MPC follows a lag once that has moved by this much
 SOFTENING = 5.0  # times the weights of the inputs
 HEADING_GAIN = 2.0  # 1/s
 MAX_YAW_RATE = 1.0  # beyond `turn_rate`
+NOTABLE_CUT, NEAR_LIMIT = 0.01, 0.995  # rad, and a share of the limit
 
 
 class Controller:
@@ -68,6 +69,7 @@ class Controller:
         self._moment, self._commanded_at = DragMoment(), -math.inf
         self._drag = 0j
         self._tilt_offset = 0j
+        self.cut_by: str | None = None  # what held the last command back
         self.diagnostics = Diagnostics(thrust_scale=vehicle.thrust_scale)
 
     @property
@@ -243,8 +245,16 @@ class Controller:
         angles = roll_pitch_of(tilt.real, tilt.imag, nose)
         least, most = self._thrust_range(guidance)
         turn = HEADING_GAIN * math.remainder(guidance.heading - estimator.heading_at(t), math.tau)
+        roll, pitch = within_authority(t, angles, vehicle, self.calibration.integrals, drift)
+        cuts = {
+            "the limit of airspeed": math.dist(angles, (roll, pitch)) > NOTABLE_CUT,
+            "the limit of tilt": max(abs(tilt), math.hypot(tilt_x, tilt_y)) > NEAR_LIMIT * limit,
+            "the limit of thrust": not least / NEAR_LIMIT < thrust < NEAR_LIMIT * most,
+        }
+        self.cut_by = next((name for name, holds in cuts.items() if holds), None)
         return Command(
-            *within_authority(t, angles, vehicle, self.calibration.integrals, drift),
+            roll,
+            pitch,
             guidance.turn_rate + min(max(turn, -MAX_YAW_RATE), MAX_YAW_RATE),
             min(vehicle.thrust_command(min(max(thrust, least), most)), MAX_THRUST),
         )

@@ -135,6 +135,8 @@ class AirbornePhase:
                 findings[Condition.POSES_BACK] = "the poses are back, so it lands on them"
             return
         monitor.check_control(dt, self._budget.saturated, self._pilot.on_fallback, findings)
+        if state in AT_WORK:  # a take-off and a landing have tighter limits, and mean to meet them
+            monitor.check_cut(dt, self._controller.cut_by, findings)
         monitor.check_delay(dt, senses.clock.delay, findings)
         x, y, z, vx, vy, vz = route(np.array([t]))[0, :6].tolist()
         reference = Motion(t, (x, y, z), (vx, vy, vz))

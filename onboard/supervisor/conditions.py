@@ -68,6 +68,7 @@ class Condition(StrEnum):
     FIRMWARE_SETTINGS = auto()
     POSITIONING_DECK = auto()
     OSCILLATION = auto()
+    COMMAND_CUT = auto()
     RADIO_DROPOUT = auto()
     POSE_GAP = auto()
     POSE_REJECTED = auto()
@@ -150,6 +151,7 @@ CURES = {
     Condition.GUARD_LOST: "check the vehicle, and restart it if it has locked",
     Condition.TUMBLED: "check the propellers and motors, then run `dgpmpc-onboard check --tilt`",
     Condition.NO_TOUCHDOWN: "check that the vehicle is down, and that arena.min is at the floor",
+    Condition.COMMAND_CUT: "slow the fans or the mission, or widen [limits]",
     Condition.OSCILLATION: _RINGING,
     Condition.LASTING_OSCILLATION: _RINGING,
     Condition.POSE_GAP: _OCCLUSION,

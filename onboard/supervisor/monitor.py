@@ -17,6 +17,7 @@ SATURATION_TIME = 2.0
 STARVED_SINK, STARVED_TIME = 0.15, 0.25  # m/s beyond the reference's; s, for thrust to act
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
+CUT_TIME = 0.5
 
 
 def delay_cause(delay: float) -> str:
@@ -41,6 +42,7 @@ class Monitor:
         self._late = Persistence(DELAY_TIME)
         self._off_track = Persistence(TRACKING_TIME)
         self._saturated = Persistence(SATURATION_TIME)
+        self._cut = Persistence(CUT_TIME)
         self._starved, self._climb_rate = Persistence(STARVED_TIME), 0.0
         self._control_fault = Persistence(CONTROL_FAULT_TIME)
         self.silence = 0.0  # the age of the last accepted pose, less the constant latency
@@ -96,6 +98,10 @@ class Monitor:
         losing = climb_rate < min(self._climb_rate, min(wanted, 0.0) - STARVED_SINK)
         self._climb_rate = climb_rate
         return self._starved.exceeded(thrust > 0.97 * MAX_THRUST, dt) and losing
+
+    def check_cut(self, dt: float, cut_by: str | None, findings: Findings) -> None:
+        if self._cut.exceeded(cut_by is not None, dt):
+            findings[Condition.COMMAND_CUT] = f"{cut_by} has cut the commands for {CUT_TIME:g} s"
 
     def check_control(self, dt: float, saturated: bool, fallback: bool, findings: Findings) -> None:
         """`saturated` and `fallback` describe the last command."""
