@@ -1,5 +1,7 @@
 """The service for a Python caller: checked arguments, and plain results."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +20,7 @@ from models.arguments import finite_array
 from models.errors import InputError
 from onboard.config import Config
 from onboard.config.control import CONTROLLER_KINDS
+from onboard.guard.presses import Presses
 from onboard.missions.spec import Mission
 from onboard.service import protocol
 from onboard.service.protocol import FlightRecord, Refusal
@@ -117,19 +120,43 @@ class UserConnection:
 
     @contextmanager
     def _landing_on_interrupt(self) -> Iterator[None]:
-        try:
-            yield
-        except KeyboardInterrupt:
-            self.halt(protocol.Land())
-            raise
+        with _one_interrupt_a_press():
+            try:
+                yield
+            except KeyboardInterrupt:
+                self.halt(protocol.Land())
+                raise
 
     @contextmanager
     def _steer(self) -> Iterator[Steering]:
         """Once a caller has been told that its flight is over, it may steer the next."""
-        self._steering = self._steering or Steering(self._client)
-        self._ticket = self._steering.ticket
-        try:
-            yield self._steering
-        except Refusal:
-            self._steering = None
-            raise
+        with self._landing_on_interrupt():
+            self._steering = self._steering or Steering(self._client)
+            self._ticket = self._steering.ticket
+            try:
+                yield self._steering
+            except Refusal:
+                self._steering = None
+                raise
+
+
+@contextmanager
+def _one_interrupt_a_press() -> Iterator[None]:
+    """A press that arrives twice must not interrupt the landing that it asked for."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    presses = Presses()
+
+    def interrupt(*_: object) -> None:
+        before = presses.count
+        presses.note()
+        if presses.count > before:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
