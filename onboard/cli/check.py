@@ -34,7 +34,7 @@ def check(
     from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.guard.requests import requests_from_signals
     from onboard.host.flight_lock import exclusive_use
-    from onboard.host.host_check import priority_warnings, wifi_warnings
+    from onboard.host.host_check import power_warnings, priority_warnings, wifi_warnings
     from onboard.realtime import loop
 
     setup = load_setup(config, mission, model, controller)
@@ -42,7 +42,7 @@ def check(
     if tilt is None:
         tilt = os.isatty(0) and not uri.startswith("udp://")
     show_progress(f"this is the {build_description()}")
-    show_warnings(warnings := priority_warnings() + wifi_warnings())
+    show_warnings(warnings := priority_warnings() + power_warnings() + wifi_warnings())
     with exclusive_use(uri):  # the timing would disturb a flight
         timing = time_controller(setup.config, setup.model, controller)
     with narration() as on_step:

@@ -29,14 +29,16 @@ def fly(
     from onboard.cli.setup_files import load_setup
     from onboard.cli.terminal import conclude, narration, show_progress, show_warnings
     from onboard.guard.requests import requests_from_signals
-    from onboard.host.host_check import priority_warnings
+    from onboard.host.host_check import power_warnings, priority_warnings
     from onboard.realtime import loop
 
     about_mission: list[str] = []
     setup = load_setup(config, mission, model, controller, about_mission)
-    show_warnings(warnings := priority_warnings())
+    power = power_warnings()
+    show_warnings(warnings := priority_warnings() + power)
     with narration() as on_step:
-        result = loop.fly(setup, log, requests_from_signals(), on_step, show_progress)
+        requests = requests_from_signals()
+        result = loop.fly(setup, log, requests, on_step, show_progress, warnings=power)
 
     fit = result.map_fit(setup.model)
     figures: dict[str, Any] = {

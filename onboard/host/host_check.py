@@ -6,12 +6,19 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from onboard.host.scheduling import GUARD_PRIORITY
 
 INTERFACES = Path("/sys/class/net")
-IW_TIMEOUT = 2.0
+DEVICES = Path("/sys/devices")
+PROGRAM_TIMEOUT = 2.0
+# The Pi's firmware sets these bits while it holds, and those 16 places higher once it has held.
+THROTTLING = (
+    (0b0001, "under-voltage", "use the official power supply and a short cable"),
+    (0b1110, "throttling", "cool it, and check its power supply"),
+)
 
 
 def priority_warnings() -> list[str]:
@@ -30,13 +37,37 @@ def priority_warnings() -> list[str]:
     ]
 
 
+def power_warnings() -> list[str]:
+    """Of what slows the processor down."""
+    kernels = _contents("platform/*/*firmware/get_throttled")
+    answer = kernels[0] if kernels else _output("vcgencmd", "get_throttled")
+    digits = re.fullmatch(r"(?:throttled=0x)?([0-9a-f]{1,8})\s*", answer)
+    flags = int(digits[1], 16) if digits else 0
+    warnings = [
+        f"the Pi reports {name} {'now' if flags & bits else 'since it was started'}, which makes "
+        f"steps late; {cure}"
+        for bits, name, cure in THROTTLING
+        if (flags | flags >> 16) & bits
+    ]
+    policies = "system/cpu/cpufreq/policy*/scaling_"
+    # Under these two drivers, the governor of that name speeds up with the load.
+    adaptive = {"intel_pstate", "amd-pstate-epp"} & set(_contents(f"{policies}driver"))
+    for name in sorted({"powersave", "conservative"} & set(_contents(f"{policies}governor"))):
+        if not adaptive:
+            warnings.append(
+                f"the processor's governor is {name}, which makes steps late; run echo performance "
+                "| sudo tee /sys/devices/system/cpu/cpufreq/policy*/scaling_governor"
+            )
+    return warnings
+
+
 def wifi_warnings() -> list[str]:
     """Of each wireless interface that saves power, or may."""
     wireless = {path.parent.name for path in INTERFACES.glob("*/wireless")}
-    wireless |= set(re.findall(r"^\s*Interface (\S+)", _iw("dev"), re.MULTILINE))
+    wireless |= set(re.findall(r"^\s*Interface (\S+)", _output("iw", "dev"), re.MULTILINE))
     warnings = []
     for name in sorted(filter(_is_in_use, wireless)):
-        answer = _iw("dev", name, "get", "power_save")
+        answer = _output("iw", "dev", name, "get", "power_save")
         if "Power save: off" not in answer:
             state = "is on" if "Power save: on" in answer else "may be on (iw did not tell)"
             warnings.append(
@@ -54,15 +85,24 @@ def _is_in_use(interface: str) -> bool:
         return True
 
 
-def _iw(*arguments: str) -> str:
-    """Its output, or nothing. It lives in sbin, which is not on every user's path."""
-    program = shutil.which("iw") or shutil.which("iw", path="/usr/sbin:/sbin")
+def _output(name: str, *arguments: str) -> str:
+    """A program's, or nothing. It may live in sbin, which is not on every user's path."""
+    program = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
     if program is None:
         return ""
     try:
         done = subprocess.run(
-            [program, *arguments], capture_output=True, timeout=IW_TIMEOUT, errors="replace"
+            [program, *arguments], capture_output=True, timeout=PROGRAM_TIMEOUT, errors="replace"
         )
     except (OSError, subprocess.TimeoutExpired):
         return ""
     return done.stdout
+
+
+def _contents(pattern: str) -> list[str]:
+    """Of the kernel's files that can be read."""
+    found = []
+    for path in DEVICES.glob(pattern):
+        with suppress(OSError):
+            found.append(path.read_text(errors="replace").strip())
+    return found

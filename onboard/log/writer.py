@@ -4,6 +4,7 @@ import errno
 import os
 import threading
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Protocol
@@ -45,7 +46,11 @@ class FlightLogWriter:
     """
 
     def __init__(
-        self, path: Path, setup: FlightSetup, source: Literal["flight", "simulation"]
+        self,
+        path: Path,
+        setup: FlightSetup,
+        source: Literal["flight", "simulation"],
+        warnings: Sequence[str] = (),
     ) -> None:
         header = new_header(
             source,
@@ -54,6 +59,7 @@ class FlightLogWriter:
             model=setup.model.id if setup.model else None,
             config=msgspec.to_builtins(setup.config),
             mission=portable_keys(setup.mission),
+            warnings=tuple(warnings),
         )
         self._encoder = LogEncoder(header, encode_model(setup.model) if setup.model else None)
         self._file = _Appender(path)

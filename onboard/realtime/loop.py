@@ -3,7 +3,7 @@
 import math
 import traceback
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -88,12 +88,15 @@ def fly(
     on_progress: OnProgress = lambda _: None,
     holder: str | None = None,
     goals: Goals = tuple,
+    warnings: Sequence[str] = (),
 ) -> FlightResult:
     """Connect, check, fly, land and shut down. It raises only before the motors can spin.
 
-    `holder` is the name under which it takes the flight lock.
+    `holder` is the name under which it takes the flight lock. The log keeps the `warnings`.
     """
-    return _guarded(Flight(setup), setup, log_path, requests, on_step, on_progress, holder, goals)
+    return _guarded(
+        Flight(setup), setup, log_path, requests, on_step, on_progress, holder, goals, warnings
+    )
 
 
 def check(
@@ -117,12 +120,13 @@ def _guarded(
     on_progress: OnProgress,
     holder: str | None,
     goals: Goals,
+    warnings: Sequence[str] = (),
 ) -> FlightResult:
     """Only the guard keeps the flight lock, so that a frozen controller does not hold the radio."""
     result, log = FlightResult(), None
     try:
         with exclusive_use(setup.config.link.uri, holder) as lock:
-            log = FlightLogWriter(log_path, setup, "flight") if log_path else None
+            log = FlightLogWriter(log_path, setup, "flight", warnings) if log_path else None
             guard = GuardHandle(GuardSettings.of(setup.config, setup.vehicle), requests, lock)
         with (
             closing(guard),

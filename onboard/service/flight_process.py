@@ -19,7 +19,7 @@ from models.errors import InputError
 from models.model_file import load_model
 from onboard.flight.setup import FlightSetup
 from onboard.guard.requests import Requests
-from onboard.host.host_check import priority_warnings
+from onboard.host.host_check import power_warnings, priority_warnings
 from onboard.missions.feasibility import check_mission
 from onboard.missions.shapes import build_trajectory
 from onboard.missions.spec import Live, Mission
@@ -63,7 +63,8 @@ def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Endin
         return Ending("refused", str(error), bad_input=True)
     reporter.live = isinstance(setup.mission, Live)
     reporter.send(Report(vehicle=setup.vehicle))
-    warnings = priority_warnings()
+    power = power_warnings()
+    warnings = priority_warnings() + power
     try:
         log = Path(os.fsdecode(order.log_path))
         result = loop.fly(
@@ -74,6 +75,7 @@ def _fly(order: FlightOrder, requests: Requests, reporter: "_Reporter") -> Endin
             reporter.on_progress,
             "the service's flight",
             reporter.goals,
+            power,
         )
     except (InputError, BridgeError, BridgeInputError) as error:
         return Ending("refused", str(error))

@@ -8,6 +8,7 @@ import pytest
 from onboard.host import host_check
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the Pi runs Linux")
+POLICY = "system/cpu/cpufreq/policy0/scaling_"
 
 
 @pytest.mark.parametrize(
@@ -44,3 +45,27 @@ def test_priority_is_warned_of_only_if_the_kernel_refuses_it(monkeypatch):
     assert "rtprio of 30" in host_check.priority_warnings()[0]
     monkeypatch.setattr(os, "sched_setscheduler", lambda *_: None)
     assert host_check.priority_warnings() == []
+
+
+@pytest.mark.parametrize(
+    ("files", "vcgencmd", "found"),
+    [
+        ({}, "", []),
+        ({}, "throttled=0x0", []),
+        ({}, "VCHI initialization failed", []),
+        ({}, "throttled=0x50005", ["under-voltage now", "throttling now"]),
+        ({"platform/soc/soc:firmware/get_throttled": "80000"}, "", ["throttling since"]),
+        ({f"{POLICY}governor": "ondemand"}, "", []),
+        ({f"{POLICY}governor": "powersave"}, "", ["governor is powersave"]),
+        ({f"{POLICY}governor": "powersave", f"{POLICY}driver": "intel_pstate"}, "", []),
+    ],
+)
+def test_what_slows_the_processor_is_named(tmp_path, monkeypatch, files, vcgencmd, found):
+    for name, text in (files | {"vcgencmd": f"#!/bin/sh\necho '{vcgencmd}'"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    (tmp_path / "vcgencmd").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(host_check, "DEVICES", tmp_path)
+    warnings = host_check.power_warnings()
+    assert all(words in line for words, line in zip(found, warnings, strict=True))
