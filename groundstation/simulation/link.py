@@ -25,6 +25,8 @@ FIRST_SAMPLE = READINGS_A_SAMPLE * INERTIAL_PERIOD
 class SimulatedLink:
     """The rig's firmware rules and the guard's law, without packets or threads."""
 
+    raises_failures = True  # so that no bug hides behind the guard's level descent
+
     def __init__(self, world: World, setup: FlightSetup) -> None:
         brushless = world.airframe.brushless
         self.firmware = FirmwareSupervisor(auto_arm=not brushless)
@@ -108,6 +110,8 @@ class SimulatedLink:
 
     def _report(self) -> None:
         """Through the codec of the guard's pipe, which refuses what Python would let pass."""
+        if self.guard.failure and self.raises_failures:
+            raise RuntimeError(f"the guard has failed with {self.guard.failure}")
         if self.guard.takeover:
             line = json.encode(GuardReport(takeover=self.guard.takeover))
             self.takeover = json.decode(line, type=GuardReport).takeover

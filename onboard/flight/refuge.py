@@ -1,6 +1,7 @@
 """Where a descent that has no route should steer: away from the walls and the obstacles."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from models.arrays import Vector3
@@ -32,8 +33,10 @@ class Room(NamedTuple):
         (x, y, z), passing = position, -math.inf
         spot = self._inside(x, 0, wall_margin), self._inside(y, 1, wall_margin)
         if self.obstacles:
-            free = landing_spot(self.obstacles, position, spot, (self.low, self.high), obstacle_gap)
-            spot, passing = tuple(free.tolist()), least_height(self.obstacles, position, free)
+            with suppress(Exception):  # a descent without a spot is better than none
+                walls = self.low, self.high
+                free = landing_spot(self.obstacles, position, spot, walls, obstacle_gap)
+                spot, passing = tuple(free.tolist()), least_height(self.obstacles, position, free)
         way = complex(spot[0] - x, spot[1] - y)
         velocity = RETURN_GAIN * way / max(1.0, RETURN_GAIN * abs(way) / RETURN_SPEED)
         return EscapeCourse(velocity, abs(way), RETURN_GAIN * (z - passing))

@@ -11,11 +11,12 @@ import sys
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import msgspec
 
-from firmware_bridge.messages import MOTORS_OFF, Command, Telemetry
+from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from firmware_bridge.poses import PoseReceiver
 from firmware_bridge.sender import Sender
 from onboard.guard.guard import PERIOD, Guard
@@ -41,6 +42,7 @@ class GuardProcess:
         self._heard = time.monotonic()
         self._reported, self._reported_at = GuardReport(), 0.0
         self._telemetry: deque[Telemetry] = deque(maxlen=20)
+        self._announced: set[str] = set()
         self._signals, self._operator = Requests(), Requests()
         self._signals.catch_signals()
         os.set_blocking(reports, False)
@@ -58,26 +60,54 @@ class GuardProcess:
             threading.Thread(target=self._listen, args=[operator], daemon=True).start()
 
     def run(self) -> None:
-        guard, sender, announced = self._guard, self._sender, False
+        guard, sender = self._guard, self._sender
         try:
             while not guard.over:
-                frames, _ = self._poses.collect(time.monotonic() + PERIOD, sender.offer_pose)
+                frames = self._collect(time.monotonic() + PERIOD)
                 with self._turn:
                     self._take_orders()  # after a pause of this process, they may be waiting
                     guard.request(self._request)
+                    if sender.vehicle:
+                        guard.link_is_up(time.monotonic())
                     self._send(guard.update(time.monotonic(), frames, sender.telemetry))
-                    self._report()
-                if guard.takeover and not guard.over and not announced:
-                    announced = True
-                    _announce(
+                    with self._shielded("to report"):
+                        self._report()
+                if guard.takeover and not guard.over:
+                    self._announce_once(
                         f"the guard lands: {guard.takeover.cause}; "
                         f"`kill -INT {os.getpid()}`, twice with a pause, stops the motors"
                     )
+                if guard.failure:
+                    self._failed("in its law", guard.failure)
         finally:
             sender.close()
         if names := ", ".join(sender.left_changed):
             warning = f"warning: {names} could not be put back; restart the Crazyflie"
             _announce(warning).join(HEARTBEAT)
+
+    def _collect(self, until: float) -> Sequence[PoseFrame]:
+        with self._shielded("to read poses"):
+            return self._poses.collect(until, self._sender.offer_pose)[0]
+        time.sleep(max(until - time.monotonic(), 0.0))
+        return ()
+
+    @contextmanager
+    def _shielded(self, task: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._failed(task, repr(error))
+
+    def _failed(self, task: str, error: str) -> None:
+        """A flight does not go on without a sound guard."""
+        self._signals.land()
+        self._announce_once(f"the guard has failed {task}: {error}; please report this bug")
+
+    def _announce_once(self, line: str) -> None:
+        if (topic := line.partition(":")[0]) not in self._announced:
+            self._announced.add(topic)
+            with suppress(RuntimeError):  # no thread can be started
+                _announce(line)
 
     @property
     def _request(self) -> Request | None:

@@ -117,7 +117,7 @@ def test_no_well_formed_pose_makes_it_raise_or_fly_for_ever(garbage):
     for tick in range(600):
         command = guard.update(1 + tick * PERIOD, garbage[tick % 20], None)
         assert command is None or in_range(command)
-    assert guard.over
+    assert guard.over and guard.failure is None
 
 
 @pytest.mark.parametrize(("airframe", "at"), [*zip(CRAZYFLIES, (2.6, 3.3, 4.0, 4.7), strict=True)])

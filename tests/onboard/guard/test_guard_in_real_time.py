@@ -29,6 +29,9 @@ FAST_EIGHT = 'kind = "figure_eight"\nperiod_s = 6.0\nlaps = 8.0\n'  # 1.8 m/s at
 # 3 m/s across the middle of the room.
 JET = "[[wind.jets]]\nposition = [0, -2, 1]\ndirection = [0, 1, 0]\nspeed = 4.5\nradius = 0.4\n"
 RAISE_ON_SIGUSR1 = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"
+BREAK_THE_REPORT_ON_SIGUSR1 = """import signal, sys
+signal.signal(signal.SIGUSR1, lambda *_: delattr(sys.modules["__main__"], "GuardReport"))
+"""
 
 
 def wait_for_full_speed(rig):
@@ -187,6 +190,21 @@ def an_exception_in_the_flight_of_a_service(folder):
         assert_landed_once(lab, rig, flight, guard)
 
 
+def a_guard_that_cannot_report_still_lands_and_the_log_names_the_under_voltage(folder):
+    with Lab(folder) as lab:
+        lab.write("sitecustomize.py", BREAK_THE_REPORT_ON_SIGUSR1)
+        lab.write("vcgencmd", "#!/bin/sh\necho throttled=0x10000\n").chmod(0o755)
+        for name in ("PYTHONPATH", "PATH"):
+            paths = filter(None, (str(folder), lab.environment.get(name)))
+            lab.environment[name] = os.pathsep.join(paths)
+        rig, flight, guard = start_in_the_jet(lab)
+        os.kill(guard, signal.SIGUSR1)
+        flight.wait_to_say("the guard has failed to report")
+        os.killpg(flight.process.pid, signal.SIGKILL)
+        assert_landed_once(lab, rig, guard)
+        assert "under-voltage since" in read_log(folder / "flight.mcap").header.warnings[0]
+
+
 def a_restarted_service_stops_the_motors_of_a_dead_controller(folder):
     with ServiceLab(folder) as lab:
         tall = lab.config.read_text().replace("[2.0, 2.0, 2.0]", "[2.0, 2.0, 8.0]")
@@ -211,6 +229,7 @@ CASES = [
     *map(service_whose_flight_gets, (signal.SIGSTOP, signal.SIGKILL)),
     an_exception_in_the_flight_of_a_service,
     kill_9_of_the_process_group,
+    a_guard_that_cannot_report_still_lands_and_the_log_names_the_under_voltage,
     sigstop_until_after_the_landing,
     a_controller_that_wakes_during_the_landing_only_logs_it,
     fault_in_the_loop("raise", "ZeroDivisionError"),
