@@ -12,7 +12,7 @@ from tests.simulated_flights import fly
     [
         ((3.0, 0, 0), {}, None),
         ((4.2, 0, 0), {}, "the limit of airspeed"),
-        ((2.4, 0, 0), {"tilt_rad": 0.1}, "the limit of tilt"),
+        ((2.6, 0, 0), {"tilt_rad": 0.08}, "the limit of tilt"),
         ((0, 0, -2.5), {"thrust_max": 1.12}, "the limit of thrust"),
     ],
 )
