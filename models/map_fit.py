@@ -20,12 +20,14 @@ REACH = np.array([0.5, 0.5, 0.7])
 LEAST_COVER, PLACE_NOISE = 0.75, 0.03  # a lone path then covers 0.27 m to each side
 MOST_PLACES, PLACE_CANDIDATES = 150, 3000
 MOST_DOUBT = 0.5  # of the prior variance, on mapped ground
+SMALL_DOUBT = 0.2**2  # which is allowed beyond that
 SMOOTHING = 5  # samples
 # The level axes are judged together, and the vertical one alone.
 GROUPS = np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 # What differs between two flights in one room, through trim, battery and slow drift.
 USUAL_CHANGE = np.array([0.17, 0.1])  # m/s²
-MOST_EXCESS = np.array([1.4, 4.0])  # vertical pushes come of passing gusts and weak motors too
+MOST_EXCESS = np.array([1.6, 6.5])  # vertical pushes come of passing gusts and weak motors too
+GLIMPSE_FACTOR = 2.5  # times those, if less than `LEAST_SHARE` is mapped
 GOOD_SHARE = 0.5
 LEAST_PUSH, PUSH_SIGMAS, LEAST_PUSH_SAMPLES, LEAST_BORNE_OUT = 0.35, 3.0, 4, 0.3
 SHIFTS = np.array([(x, y, 0.0) for x, y in product(np.arange(-10, 11) / 10, repeat=2)])
@@ -92,11 +94,15 @@ def map_fit(model: Model | None, samples: MapSamples) -> MapFit:
     usual = USUAL_CHANGE**2 + (model.gp.noise_variance + doubt) @ GROUPS
     excess = _smoothed(error) ** 2 @ GROUPS / (usual * MOST_EXCESS)
     push, error = mean - np.median(mean, axis=0), error - np.median(error, axis=0)
-    sure = (push**2).sum(axis=1) > np.maximum(LEAST_PUSH**2, PUSH_SIGMAS**2 * doubt.sum(axis=1))
+    # A push no larger than the gusts of the training flights may have been one of them.
+    least = max(LEAST_PUSH, model.gusts.each("largest_surprise").max() / 2 if model.gusts else 0.0)
+    sure = (push**2).sum(axis=1) > np.maximum(least**2, PUSH_SIGMAS**2 * doubt.sum(axis=1))
     missing = -np.sum(push[sure] * error[sure]) > (1 - LEAST_BORNE_OUT) * np.sum(push[sure] ** 2)
     absent = missing and sure.sum() >= LEAST_PUSH_SAMPLES
-    if share > GOOD_SHARE or not (absent or excess.mean(axis=0).max() > 1):
-        return MapFit("fits", share) if rows.mean() >= LEAST_SHARE else MapFit()
+    glimpse = rows.mean() < LEAST_SHARE
+    wrong = absent or excess.mean(axis=0).max() > (GLIMPSE_FACTOR if glimpse else 1.0)
+    if share > GOOD_SHARE or not wrong:
+        return MapFit() if glimpse else MapFit("fits", share)
     position, worst = samples.position[rows], excess.max(axis=1)
     wrong_at = position[worst > worst.mean()]
     shift = _origin_shift(model, position, samples.velocity[rows], residual)
@@ -111,7 +117,7 @@ def mapped(model: Model, samples: MapSamples) -> Mask:
     known = np.isfinite(np.hstack([samples.position, samples.residual, samples.mean])).all(axis=1)
     # A controller that has no map gives no variance.
     doubt = samples.variance.sum(axis=1)
-    known &= (doubt > 0) & (doubt < MOST_DOUBT * model.gp.signal_variance.sum() + 1e-3)
+    known &= (doubt > 0) & (doubt < MOST_DOUBT * model.gp.signal_variance.sum() + SMALL_DOUBT)
     columns = input_columns(model.inputs)
     if "position" not in model.inputs:
         return known
