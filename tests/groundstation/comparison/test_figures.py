@@ -24,8 +24,8 @@ FIGURES = {
     "calm": {"rmse_m": 0.00227, "first mission": 0.00262, "of the observer's": 0.931},
     "jet": {"rmse_m": 0.00471, "first mission": 0.0163, "of the observer's": 0.261},
     "gusts": {"rmse_m": 0.0281, "first mission": 0.0355, "of the observer's": 0.879},
-    "newpath": {"rmse_m": 0.00868, "of the observer's": 0.239},
-    "rotorpy": {"rmse_m": 0.00246, "first mission": 0.0133, "of the observer's": 0.355},
+    "newpath": {"rmse_m": 0.00955, "of the observer's": 0.276},
+    "rotorpy": {"rmse_m": 0.00301, "first mission": 0.0133, "of the observer's": 0.437},
 }
 ONE_LAP = FigureEight(period_s=6.0, laps=1)
 
