@@ -42,7 +42,7 @@ FAULTS = {
 }
 
 
-def fly(setup, log, requests, narrate, *more, plain_fly=loop.fly):
+def fly(setup, log, requests, narrate, *more, plain_fly=loop.fly, **options):
     pending = [FAULTS[FAULT]]
 
     def on_step(output, step, seconds):
@@ -51,7 +51,7 @@ def fly(setup, log, requests, narrate, *more, plain_fly=loop.fly):
         if (output.mission_time or 0) > 2 and pending:
             pending.pop()()
 
-    return plain_fly(setup, log, requests, on_step, *more)
+    return plain_fly(setup, log, requests, on_step, *more, **options)
 
 
 loop.fly = fly
