@@ -80,13 +80,19 @@ class GuardHandle:
         return samples
 
     def close(self) -> None:
-        """Wait until the guard has shut the firmware down. If the vehicle flies, it lands first."""
+        """Wait until the guard has shut the firmware down. If the vehicle flies, it lands first.
+
+        A flight can end sooner than a hung guard is found out, so this may still set `error`.
+        """
         self.send(Order(MOTORS_OFF, leave=True))
         self._silence.interrupt()
         while self._process.poll() is None and self._silence.measure() < ENDS_WITHIN:
             if self._requests.pending == "stop":
                 self.send(Order(MOTORS_OFF, stop=True))
-            self._reports.read()
+            if self.report.takeover:  # it falls silent when no orders come
+                self._reports.read()
+            else:
+                self.receive()
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(CLOSE_POLL)
         self._process.kill()

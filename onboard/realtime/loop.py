@@ -1,6 +1,7 @@
 """One flight in real time: inputs from the links, the step function, commands and the log."""
 
 import math
+import time
 import traceback
 from array import array
 from collections.abc import Callable, Sequence
@@ -72,6 +73,13 @@ class FlightResult:
                 self.mission_errors.append(math.dist(output.position, output.reference))
                 self._record_map(output)
 
+    def blame_guard(self, error: str) -> None:
+        """One that hangs looks like a lost radio at first, and that may have ended the flight."""
+        name = Condition.GUARD_LOST
+        if all(event.name != name for event in self.events):
+            self.cause, self.cure = error, CURES[name]
+            self.events.append(Event(time.monotonic(), name.value, error, self.cure))
+
     def _record_map(self, output: StepOutput) -> None:
         seen, position, velocity = output.diagnostics, output.position, output.velocity
         if seen and seen.residual and position and velocity and len(self.map_rows) < MAP_VALUES:
@@ -138,6 +146,8 @@ def _guarded(
             _run(flight, links, log, on_step, goals, result)
     finally:
         result.log_loss = log.close() if log else None
+    if guard.error:
+        result.blame_guard(guard.error)
     return result
 
 

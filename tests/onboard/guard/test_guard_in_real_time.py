@@ -155,6 +155,19 @@ def guard_that_gets(number, words):
     return case
 
 
+def a_guard_that_hangs_as_the_flight_ends_is_reported(folder):
+    with Lab(folder) as lab:
+        lab.start_rig()
+        flight = start_hovering(lab)
+        (guard,) = children_of(flight.process.pid)
+        os.kill(guard, signal.SIGSTOP)
+        for _ in range(2):
+            flight.signal(signal.SIGINT)
+            time.sleep(2 * SAME_PRESS)
+        assert "guard_lost" in event_names(flight.result(status=1))
+        assert has_ended(guard)
+
+
 def a_brushless_that_tumbles_is_disarmed_at_once(folder):
     with Lab(folder, "cf21-brushless") as lab:
         rig = lab.start_rig(scenario='[[faults]]\nkind = "motor"\nat = 4.5')
@@ -238,6 +251,7 @@ CASES = [
     a_brushless_that_tumbles_is_disarmed_at_once,
     guard_that_gets(signal.SIGKILL, "died with signal 9"),
     guard_that_gets(signal.SIGSTOP, "hung"),
+    a_guard_that_hangs_as_the_flight_ends_is_reported,
 ]
 
 
