@@ -15,6 +15,7 @@ from groundstation.training.identify import identify
 from groundstation.training.rollout import Rollouts, roll_out
 from groundstation.training.runs import Rows, runs
 from groundstation.training.tune import TuningReport, tune
+from groundstation.tuning.conditions import strongest_downdraught
 from models.errors import InputError
 from models.gp_inputs import (
     InputName,
@@ -48,6 +49,7 @@ class TrainResult:
     tuning: TuningReport | None
     contradicted: tuple[Contradiction, ...]
     newest: Track  # of those that it could use
+    downdraught: float  # the strongest in the room as it is now, in m/s
 
 
 def train(
@@ -108,15 +110,17 @@ def train(
     model, elbo = with_map(parts, count, start)
     logs = tuple(sources or [LogSource(track.name, track.sha256) for track in used])
     model = replace(model, logs=logs, parent=previous.id if previous else None)
+    # What is spared of a contradicted flight still tells the map, but its air is gone.
+    whole = [track for track in used if all(each.track is not track for each in contradicted)]
+    present = [part for track in whole for part in by_track[track]]
     report = None
     if with_tuning:
-        whole = [track for track in used if all(each.track is not track for each in contradicted)]
         later = np.cumsum([sum(len(part.t) for part in by_track[t]) for t in reversed(whole)])
         newest = whole[-1 - int(np.searchsorted(later, GUST_SAMPLES)) :]
         model, report = tune(
             model,
             used,
-            parts,
+            present,
             config,
             lambda settings: [part for track in newest for part in rolled_out(track, settings)],
         )
@@ -131,6 +135,7 @@ def train(
         report,
         tuple(contradicted),
         used[-1],
+        strongest_downdraught([part.residual for part in present], found.vehicle.drag_vertical),
     )
 
 

@@ -18,6 +18,7 @@ LEAST_POSITION_NOISE, MOST_POSITION_NOISE = 1e-4, 0.02
 # So that glitches do not count. The quantile is this many σ on one axis, and in a plane.
 NOISE_QUANTILE, SIGMAS_AT_QUANTILE, RADIUS_AT_QUANTILE = 0.9, 1.645, 2.146
 RAREST_BURST = 0.98
+LEAST_DRAG = 0.1  # 1/s
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ def _mean_square(third_differences: Sequence[Array]) -> float:
 def _noise_std(third_differences: Sequence[Array], sigmas: float = SIGMAS_AT_QUANTILE) -> float:
     sizes = abs(np.concatenate(third_differences))
     return float(np.quantile(sizes, NOISE_QUANTILE)) / sigmas / 20**0.5
+
+
+def strongest_downdraught(series: Sequence[Array], drag_vertical: float) -> float:
+    """For runs of residuals (n, 3): the air speed whose drag is their deepest dip of 0.3 s."""
+    lift = np.concatenate([np.convolve(run[:, 2], np.ones(3) / 3, "valid") for run in series])
+    return float(np.median(lift) - lift.min()) / max(drag_vertical, LEAST_DRAG)
 
 
 def gust_variances(series: Sequence[Array]) -> Array:
