@@ -45,7 +45,9 @@ def train_on_flights(
     warnings = [*mixed_sources(tracks), *map(str, training.contradicted)]
     if not check:
         return CheckedTraining(training.model, training, {}, None, warnings)
-    model, left_out, last = what_flies(training.model, config, training.newest)
+    model, left_out, last = what_flies(
+        training.model, config, training.newest, training.downdraught
+    )
     warnings += [f"the model's {part} is left out: {why}" for part, why in left_out.items()]
     if not last.passed:
         warnings.append(f"the preset fails too, so check the configuration: {last.reason}")

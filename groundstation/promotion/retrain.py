@@ -73,7 +73,9 @@ def retrain_candidate(
     trained = fit(sample, with_tuning=True)
     notes += map(str, trained.contradicted)
     candidate, about_tuning = _with_checked_tuning(trained, config, newest)
-    candidate, left_out, flight = what_flies(candidate, config, newest, keep_map=True)
+    candidate, left_out, flight = what_flies(
+        candidate, config, newest, trained.downdraught, keep_map=True
+    )
     if left_out:
         about_tuning = f"its tuning is left out: {left_out['tuning']}"
     reasons = (prediction.reason, flight.reason, about_tuning, *notes)

@@ -12,7 +12,14 @@ from groundstation.flights.filter_drift import drift_gain
 from groundstation.flights.track import Track
 from groundstation.simulation.flight import SimResult, simulate
 from groundstation.simulation.plant_choice import imitating
-from groundstation.simulation.scenario import MocapSettings, PlantSettings, Scenario, Start
+from groundstation.simulation.scenario import (
+    Jet,
+    MocapSettings,
+    PlantSettings,
+    Scenario,
+    Start,
+    WindSettings,
+)
 from groundstation.tuning.conditions import Cameras
 from models.model import Model
 from models.model_file import with_id
@@ -20,13 +27,17 @@ from onboard.config import Config
 from onboard.config.control import ControllerKind, LimitsConfig
 from onboard.config.safety import SafetyConfig
 from onboard.flight.setup import FlightSetup
-from onboard.missions.spec import FigureEight
+from onboard.missions.spec import FigureEight, Hover
 
 MAX_TRACKING_ERROR, MAX_TOUCHDOWN_SPEED = 0.1, 1.0
 TRIAL_SIZE = 1.6  # of the figure eight, if the arena has the room
 TRIAL_PERIOD = 7.0
 SLOWEST_POSES_HZ = 20.0
 MOST_POSITION_NOISE = 0.002  # with more, the pre-flight checks find the vehicle not still
+# In m/s. A weaker downdraught upsets no vehicle, and none flies in a stronger one.
+LEAST_VENT, MOST_VENT = 1.5, 4.5
+VENT_RADIUS, VENT_TURBULENCE, VENT_TIME = 0.25, 0.15, 3.0
+LEVER_MARGIN = 1.4  # identification finds about 0.7 of a long lever
 OWN_PLANT, STOCK_PLANT = "the vehicle that it identified", "the stock vehicle"
 
 
@@ -41,9 +52,14 @@ class Checked(NamedTuple):
     last: GateCheck  # of `model`
 
 
-def what_flies(model: Model, config: Config, newest: Track, keep_map: bool = False) -> Checked:
+def what_flies(
+    model: Model, config: Config, newest: Track, downdraught: float = 0.0, keep_map: bool = False
+) -> Checked:
     """`model`, less its tuning, then its map, then its vehicle, until it passes the trial."""
-    check, left_out = flies_stably(model, config, newest), {}
+    left_out = {}
+    if fault := _fault_under_vent(model, config, newest, downdraught):
+        left_out["tuning"], model = fault, untuned(model)
+    check = flies_stably(model, config, newest)
     for part, reduced in _reduced(model, config):
         if check.passed or (keep_map and part != "tuning"):
             break
@@ -71,6 +87,45 @@ def flies_stably(model: Model, config: Config, newest: Track | None = None) -> G
     So neither a map that has gone stale nor a wrong identification can upset the real flight. The
     cameras and the tilt filter are those of the `newest` flight, or else the usual ones.
     """
+    setup, room = _trial(model, config, newest)
+    plants = {OWN_PLANT: room.plant, STOCK_PLANT: PlantSettings()}
+    kinds: list[ControllerKind] = ["dual", "observer"] if model.observer_tuning else ["dual"]
+    errors = []
+    for kind, (name, plant) in product(kinds, plants.items()):
+        flight = simulate(replace(setup, controller=kind), structs.replace(room, plant=plant), 0)
+        if fault := _fault(flight, strict=name == OWN_PLANT):
+            pilot = " under the observer" * (kind == "observer")
+            return GateCheck(False, f"a simulated flight of {name}{pilot} {fault}")
+        errors.append(flight.rmse_m or 0.0)
+    return GateCheck(True, f"it flies stably in simulation, within {100 * max(errors):.1f} cm RMS")
+
+
+def _fault_under_vent(model: Model, config: Config, newest: Track, speed: float) -> str | None:
+    """A tilted vehicle meets a downdraught from the side, and the drag's moment tips it further.
+
+    With slow motors the attitude loop then rings, and a stiff tuning tumbles it. The tuner's
+    linear loop does not show that.
+    """
+    if speed < LEAST_VENT or not (model.tuning or model.observer_tuning):
+        return None
+    setup, room = _trial(model, config, newest, LEVER_MARGIN)
+    eight, speed = setup.mission, min(speed, MOST_VENT)
+    assert isinstance(eight, FigureEight)
+    # Away from the take-off, and with all the thrust there is: a lack of it is not the tuning's.
+    x, y, z = eight.center[0] + eight.size[0] / 2, *eight.center[1:]
+    safety = structs.replace(setup.config.safety, sustained_thrust=setup.config.limits.thrust_max)
+    config = structs.replace(setup.config, safety=safety)
+    vent = Jet((x, y, z + 1), (0.0, 0.0, -1.0), speed, VENT_RADIUS, spread=0.0)
+    room = structs.replace(room, wind=WindSettings(jets=(vent,), jet_turbulence=VENT_TURBULENCE))
+    flight = simulate(replace(setup, config=config, mission=Hover((x, y, z), VENT_TIME)), room, 0)
+    fault = _fault(flight, strict=True)
+    return fault and f"a simulated hover in the logs' downdraught of {speed:.1f} m/s {fault}"
+
+
+def _trial(
+    model: Model, config: Config, newest: Track | None, lever_factor: float = 1.0
+) -> tuple[FlightSetup, Scenario]:
+    """A figure eight in the middle of the arena, and the model's own vehicle in still air."""
     low, high = np.array(config.arena.min), np.array(config.arena.max)
     x, y, z = (0.5 * (low + high)).tolist()
     size = min(TRIAL_SIZE, 0.5 * float((high - low)[:2].min()))
@@ -84,20 +139,13 @@ def flies_stably(model: Model, config: Config, newest: Track | None = None) -> G
     )
     # Nor does its thrust scale, which take-off learns anew. A weak vehicle would not take off.
     scale = config.vehicle.airframe.vehicle().thrust_scale
-    model = replace(model, vehicle=structs.replace(model.vehicle, thrust_scale=scale))
-    room = Scenario(start=Start((x, y, low[2].item())), mocap=_cameras(config, newest))
-    drift = drift_gain(newest) if newest else PlantSettings().filter_gain
-    plants = {OWN_PLANT: imitating(model.vehicle, drift), STOCK_PLANT: PlantSettings()}
-    kinds: list[ControllerKind] = ["dual", "observer"] if model.observer_tuning else ["dual"]
-    errors = []
-    for kind, (name, plant) in product(kinds, plants.items()):
-        setup = FlightSetup(trial, mission, model, kind)
-        flight = simulate(setup, structs.replace(room, plant=plant), seed=0)
-        if fault := _fault(flight, strict=name == OWN_PLANT):
-            pilot = " under the observer" * (kind == "observer")
-            return GateCheck(False, f"a simulated flight of {name}{pilot} {fault}")
-        errors.append(flight.rmse_m or 0.0)
-    return GateCheck(True, f"it flies stably in simulation, within {100 * max(errors):.1f} cm RMS")
+    vehicle = structs.replace(model.vehicle, thrust_scale=scale)
+    plant = imitating(
+        structs.replace(vehicle, drag_tilt_gain=lever_factor * vehicle.drag_tilt_gain),
+        drift_gain(newest) if newest else PlantSettings().filter_gain,
+    )
+    room = Scenario(start=Start((x, y, low[2].item())), mocap=_cameras(config, newest), plant=plant)
+    return FlightSetup(trial, mission, replace(model, vehicle=vehicle)), room
 
 
 def _cameras(config: Config, newest: Track | None) -> MocapSettings:

@@ -9,10 +9,10 @@ from groundstation.promotion.checked_training import train_on_flights
 from groundstation.promotion.trial import what_flies
 from groundstation.simulation.flight import simulate
 from groundstation.simulation.named import SCENARIOS
-from groundstation.simulation.scenario import PlantSettings, Scenario
+from groundstation.simulation.scenario import Jet, PlantSettings, Scenario, WindSettings
 from onboard.config import Config
 from onboard.flight.setup import FlightSetup
-from onboard.missions.spec import Explore, Hover
+from onboard.missions.spec import Explore, FigureEight, Hover
 from tests.logged_flights import first_flight, trained_model
 
 PRESET = Config().vehicle.airframe.vehicle()
@@ -26,6 +26,21 @@ def test_a_tuning_for_a_vehicle_quicker_than_the_stock_one_is_left_out():
     assert list(checked.left_out) == ["tuning"] and "stock vehicle" in checked.left_out["tuning"]
     assert checked.training.model.tuning and checked.model.tuning is None
     assert checked.model.vehicle.attitude_lag == pytest.approx(0.055, abs=0.02)
+
+
+def trained_under_a_vent(plant):
+    vent = Jet((0.8, 0.55, 1.9), (0.0, 0.0, -1.0), 3.5, radius=0.18, spread=0.0)
+    room = Scenario(plant=plant, wind=WindSettings(jets=(vent,), jet_turbulence=0.15))
+    return train_on_flights([simulate(FlightSetup(Config(), FigureEight(laps=2)), room, 0).data])
+
+
+def test_a_tuning_that_would_tumble_under_the_logged_vent_is_left_out():
+    steady = trained_under_a_vent(PlantSettings(drag_lever=0.03))
+    assert steady.training.downdraught == pytest.approx(3.5, rel=0.2)
+    assert steady.model.tuning and not steady.left_out
+    tippy = trained_under_a_vent(PlantSettings(drag_lever=0.09, motor_lag_s=0.08))
+    assert list(tippy.left_out) == ["tuning"] and "downdraught" in tippy.left_out["tuning"]
+    assert tippy.model.has_map
 
 
 def test_a_wrong_vehicle_goes_last_and_a_sound_model_stays_whole():
