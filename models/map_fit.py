@@ -26,6 +26,7 @@ SMOOTHING = 5  # samples
 GROUPS = np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 # What differs between two flights in one room, through trim, battery and slow drift.
 USUAL_CHANGE = np.array([0.17, 0.1])  # m/s²
+TURBULENCE = 0.15  # of a push, on each axis: a jet is rougher than the room is on average
 MOST_EXCESS = np.array([1.6, 6.5])  # vertical pushes come of passing gusts and weak motors too
 GLIMPSE_FACTOR = 2.5  # times those, if less than `LEAST_SHARE` is mapped
 GOOD_SHARE = 0.5
@@ -91,7 +92,8 @@ def map_fit(model: Model | None, samples: MapSamples) -> MapFit:
     residual, mean = _comparable(samples.residual[rows]), _comparable(samples.mean[rows])
     share = float(1 - np.sum((residual - mean) ** 2) / (np.sum(residual**2) + 1e-12))
     doubt, error = samples.variance[rows], residual - mean
-    usual = USUAL_CHANGE**2 + (model.gp.noise_variance + doubt) @ GROUPS
+    churn = TURBULENCE**2 * ((samples.mean[rows] - model.gp.offset) ** 2).sum(axis=1, keepdims=True)
+    usual = USUAL_CHANGE**2 + (model.gp.noise_variance + doubt + churn) @ GROUPS
     excess = _smoothed(error) ** 2 @ GROUPS / (usual * MOST_EXCESS)
     push, error = mean - np.median(mean, axis=0), error - np.median(error, axis=0)
     # A push no larger than the gusts of the training flights may have been one of them.
