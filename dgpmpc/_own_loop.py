@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from msgspec.structs import astuple
 
+from dgpmpc._own_integrals import modelled_integrals
 from dgpmpc._own_reference import function_reference, point_reference
 from dgpmpc._own_residual import controller_of
 from firmware_bridge.messages import Command
@@ -162,9 +163,9 @@ class UserLoop:
         goal = guidance.reference(np.array([t]))[0, :3]
         if (goal < arena.min).any() or (goal > arena.max).any():
             self._warn("the reference is outside the arena, and the vehicle stays in; set [arena]")
-        controller.observe(
-            self._poses, Circumstances("thrust_scale" if t < THRUST_SCALE_TIME else "residual")
-        )
+        now = Circumstances("thrust_scale" if t < THRUST_SCALE_TIME else "residual")
+        integrals = modelled_integrals(t, controller.estimator, self._config.vehicle.airframe)
+        controller.observe(self._poses, now, integrals)
         self._poses = []
         near_floor = min(goal[2], self._pose.position[2]) < arena.min[2] + NEAR_FLOOR
         command = controller.plan(t, guidance._replace(near_floor=bool(near_floor)), hold)

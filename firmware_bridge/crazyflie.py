@@ -23,7 +23,7 @@ from firmware_bridge.crazyflie_parameters import ParameterWriter
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.handshake import Handshake
 from firmware_bridge.messages import MOTORS_OFF, Command
-from firmware_bridge.units import thrust_to_counts, to_degrees
+from firmware_bridge.units import MAX_THRUST, thrust_to_counts, to_degrees
 
 ANSWER_TIMEOUT = 2.0  # for any one request
 RETRY_TIME = 3.0  # a Crazyflie that is still booting gets this long
@@ -45,6 +45,7 @@ class Connection:
         self.cf = Crazyflie(rw_cache=toc_cache and str(toc_cache))
         self.failure: str | None = None  # cflib's reason for giving the link up
         self.handshake = Handshake()
+        self.most_thrust = MAX_THRUST  # until the firmware has told its release
         self.parameters = ParameterWriter(self.cf)
         self._thrusting = self._released = False
         self._pulse = pulse
@@ -95,7 +96,8 @@ class Connection:
         """cflib negates the pitch itself; the firmware's yaw rate is clockwise."""
         self._thrusting = command.thrust > 0
         angles = (command.roll, command.pitch, -command.yaw_rate)
-        self.cf.commander.send_setpoint(*map(to_degrees, angles), thrust_to_counts(command.thrust))
+        counts = thrust_to_counts(command.thrust, self.most_thrust)
+        self.cf.commander.send_setpoint(*map(to_degrees, angles), counts)
 
     def send_position(self, position: Sequence[float]) -> None:
         self.cf.extpos.send_extpos(*position)

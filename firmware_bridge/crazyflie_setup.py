@@ -10,16 +10,19 @@ from cflib.crtp.crtpstack import CRTPPort
 from msgspec.structs import replace
 
 from firmware_bridge.crazyflie import Connection
+from firmware_bridge.downlink import Downlink
 from firmware_bridge.errors import BridgeError
-from firmware_bridge.inertial import INERTIAL_PERIOD, ONE_G, InertialMean
-from firmware_bridge.integrals import INTEGRAL_PERIOD, INTEGRAL_VARIABLES, integrals_of
-from firmware_bridge.messages import AttitudeIntegrals, Telemetry, VehicleInfo
+from firmware_bridge.inertial import ONE_G
+from firmware_bridge.integrals import INTEGRAL_VARIABLES, integrals_of
+from firmware_bridge.link_rate import measure_packet_rate
+from firmware_bridge.messages import Telemetry, VehicleInfo
 from firmware_bridge.releases import (
     OLDEST_RELEASE,
     POSITIONING_DECKS,
     TELLING_PARAMETERS,
     TOO_OLD,
     is_too_old,
+    most_thrust,
     stock_gains,
 )
 from firmware_bridge.supervisor_info import LOW_POWER_STATE, SupervisorInfo, telemetry_of
@@ -52,7 +55,6 @@ TELEMETRY_VARIABLES = {
 # These fill a second, quicker block, with the roll and pitch.
 FORCE_VARIABLES, ALTITUDE_VARIABLE = ("acc.x", "acc.y", "acc.z"), "baro.asl"
 NEEDED_TELEMETRY = ("supervisor", "battery")
-TELEMETRY_PERIOD_MS = 100
 
 IDENTITY_TIMEOUT = 1.0
 FIRMWARE_CURE = "flash a Bitcraze release with `dgpmpc-onboard flash`"
@@ -60,7 +62,7 @@ FIRMWARE_CURE = "flash a Bitcraze release with `dgpmpc-onboard flash`"
 
 def prepare(
     connection: Connection, estimator: str, on_telemetry: Callable[[Telemetry], None]
-) -> VehicleInfo:
+) -> tuple[VehicleInfo, "TelemetryStream"]:
     """Set the flight parameters and start telemetry, of which one sample has come on return."""
     tag, model_name = _identity(connection)
     protocol = connection.cf.platform.get_protocol_version()
@@ -76,7 +78,8 @@ def prepare(
         del parameters[name]
     set_parameters(connection, parameters)
 
-    stream = _TelemetryStream(connection, on_telemetry)
+    connection.most_thrust, packet_rate = most_thrust(tag), measure_packet_rate(connection)
+    stream = TelemetryStream(connection, on_telemetry)
     if not connection.wait(lambda: stream.supervisor is not None):
         raise connection.error("it sends no telemetry")
     if model_name.startswith("Crazyflie 2."):
@@ -89,7 +92,7 @@ def prepare(
         if (value := connection.parameters.on_connecting(name)) is not None and math.isfinite(value)
     }
     stream.start_integral_block(connection, stock_gains(brushless) | telling)
-    return VehicleInfo(
+    vehicle = VehicleInfo(
         model_name=model_name or "unknown model",
         brushless=brushless,
         firmware_tag=tag,
@@ -98,7 +101,9 @@ def prepare(
         has_attitude={"roll", "pitch"} <= stream.sources.keys(),
         positioning_decks=positioning_decks(connection),
         parameters=telling,
+        packet_rate=packet_rate,
     )
+    return vehicle, stream
 
 
 def absent_parameters(connection: Connection, names: Iterable[str]) -> list[str]:
@@ -138,12 +143,12 @@ def _identity(connection: Connection) -> tuple[str, str]:
     return answers.get(FIRMWARE_TAG, ""), answers.get(MODEL_NAME, "")
 
 
-class _TelemetryStream:
+class TelemetryStream:
     """The log blocks, turned into `Telemetry` on cflib's thread."""
 
     def __init__(self, connection: Connection, on_telemetry: Callable[[Telemetry], None]) -> None:
-        self._on_telemetry, self._inertial = on_telemetry, InertialMean()
-        self._integrals: AttitudeIntegrals | None = None
+        self._on_telemetry, self._downlink = on_telemetry, Downlink()
+        self._blocks: dict[str, LogConfig] = {}  # by the fields of `Periods`
         self.supervisor: int | None = None
         self.sources: dict[str, str] = {}
         self.missing: list[str] = []
@@ -159,7 +164,7 @@ class _TelemetryStream:
                 f"the firmware cannot log {' or '.join(lacking)}, which a flight needs; "
                 f"{FIRMWARE_CURE}"
             )
-        _start_block(connection, TELEMETRY_PERIOD_MS, self.sources.values(), self._on_sample)
+        self._start(connection, "status_ms", self.sources.values(), self._on_sample)
         self._start_inertial_block(connection)
 
     def _start_inertial_block(self, connection: Connection) -> None:
@@ -168,25 +173,35 @@ class _TelemetryStream:
         self.missing += [name for name in wanted if name not in found]
         if {*FORCE_VARIABLES, "roll", "pitch"} <= {*found, *self.sources}:
             names = (*found, self.sources["roll"], self.sources["pitch"])
-            _start_block(connection, round(1000 * INERTIAL_PERIOD), names, self._on_inertial)
+            self._start(connection, "inertial_ms", names, self._on_inertial)
 
     def start_integral_block(self, connection: Connection, gains: Mapping[str, float]) -> None:
-        if not all(_has(connection.cf.log.toc, name) for name in INTEGRAL_VARIABLES):
+        if lacking := [
+            name for name in INTEGRAL_VARIABLES if not _has(connection.cf.log.toc, name)
+        ]:
+            self.missing += lacking
             return
 
-        def on_data(data: Mapping[str, float]) -> None:
-            self._integrals = integrals_of(data, gains)
+        def on_data(_stamp_ms: int, data: Mapping[str, float]) -> None:
+            self._downlink.integrals = integrals_of(data, gains)
 
-        _start_block(connection, round(1000 * INTEGRAL_PERIOD), INTEGRAL_VARIABLES, on_data)
+        self._start(connection, "integrals_ms", INTEGRAL_VARIABLES, on_data)
 
-    def _on_inertial(self, data: Mapping[str, float]) -> None:
+    def shed(self) -> None:
+        """Slow the blocks down, if the downlink has asked for that. For the sender's thread."""
+        for name, block in self._blocks.items():
+            if (period := getattr(self._downlink.periods, name) // 10) != block.period:
+                block.period = period
+                block.start()
+
+    def _on_inertial(self, stamp_ms: int, data: Mapping[str, float]) -> None:
         x, y, z = (ONE_G * data[name] for name in FORCE_VARIABLES)
         roll, pitch = data[self.sources["roll"]], data[self.sources["pitch"]]
-        self._inertial.add(
-            (x, y, z), from_degrees(roll), pitch_from_firmware(pitch), data.get(ALTITUDE_VARIABLE)
-        )
+        angles = from_degrees(roll), pitch_from_firmware(pitch)
+        reading = (x, y, z), *angles, data.get(ALTITUDE_VARIABLE)
+        self._downlink.on_inertial(time.monotonic(), stamp_ms, reading)
 
-    def _on_sample(self, data: Mapping[str, float]) -> None:
+    def _on_sample(self, stamp_ms: int, data: Mapping[str, float]) -> None:
         sample = {quantity: data[name] for quantity, name in self.sources.items()}
         info = SupervisorInfo(int(sample["supervisor"]))
         in_millivolts = self.sources["battery"] == "pm.vbatMV"
@@ -198,28 +213,26 @@ class _TelemetryStream:
             roll=from_degrees(sample.get("roll", 0.0)),
             pitch=pitch_from_firmware(sample.get("pitch", 0.0)),
         )
-        acceleration, altitude = self._inertial.take()
         thrust = thrust_from_counts(sample["thrust"]) if "thrust" in sample else None
-        telemetry = replace(telemetry, acceleration=acceleration, altitude=altitude, thrust=thrust)
-        self._on_telemetry(replace(telemetry, integrals=self._integrals))
+        self._on_telemetry(self._downlink.on_status(stamp_ms, replace(telemetry, thrust=thrust)))
         self.supervisor = info
 
+    def _start(
+        self,
+        connection: Connection,
+        period: str,
+        names: Iterable[str],
+        on_data: Callable[[int, Mapping[str, float]], None],
+    ) -> None:
+        """A sample that is not finite is dropped."""
 
-def _start_block(
-    connection: Connection,
-    period_ms: int,
-    names: Iterable[str],
-    on_data: Callable[[Mapping[str, float]], None],
-) -> None:
-    """A sample that is not finite is dropped."""
+        def on_packet(stamp_ms: int, data: Mapping[str, float], _block: LogConfig) -> None:
+            if all(map(math.isfinite, data.values())):
+                on_data(stamp_ms, data)
 
-    def on_packet(_milliseconds: int, data: Mapping[str, float], _block: LogConfig) -> None:
-        if all(map(math.isfinite, data.values())):
-            on_data(data)
-
-    block = LogConfig(f"every {period_ms} ms", period_ms)
-    for name in names:
-        block.add_variable(name)
-    connection.cf.log.add_config(block)
-    block.data_received_cb.add_callback(on_packet)
-    block.start()
+        block = self._blocks[period] = LogConfig(period, getattr(self._downlink.periods, period))
+        for name in names:
+            block.add_variable(name)
+        connection.cf.log.add_config(block)
+        block.data_received_cb.add_callback(on_packet)
+        block.start()

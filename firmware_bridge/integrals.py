@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from firmware_bridge.messages import AttitudeIntegrals
 from firmware_bridge.units import from_degrees, pitch_from_firmware
 
-INTEGRAL_PERIOD = 0.05
 # An angle loop's is in degrees a second, and a rate loop's in motor counts.
 INTEGRAL_VARIABLES = tuple(
     f"{loop}.{axis}_outI" for loop in ("pid_attitude", "pid_rate") for axis in ("roll", "pitch")

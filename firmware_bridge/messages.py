@@ -5,6 +5,8 @@ Times named `received` are on the receiver's monotonic clock.
 
 from msgspec import Struct
 
+from firmware_bridge.releases import most_thrust
+
 
 class Command(Struct, frozen=True):
     """An attitude setpoint. Positive pitch accelerates forward, positive roll to the right."""
@@ -63,6 +65,13 @@ class Telemetry(Struct, frozen=True):
     altitude: float | None = None  # by the barometer
     thrust: float | None = None  # the command that it is following
     integrals: AttitudeIntegrals | None = None
+    age: float = 0.0  # how long it was queued, by the firmware's stamp
+    shedding: int = 0  # how many times the telemetry has been thinned, to empty that queue
+
+    @property
+    def t(self) -> float:
+        """When it was true."""
+        return self.received - self.age
 
 
 class VehicleInfo(Struct, frozen=True):
@@ -76,3 +85,8 @@ class VehicleInfo(Struct, frozen=True):
     has_attitude: bool = True  # whether the telemetry's roll and pitch are real
     positioning_decks: tuple[str, ...] = ()
     parameters: dict[str, float] = {}  # those that tell one build or tuning from another
+    packet_rate: float | None = None  # of the link, a second; None if it echoed nothing
+
+    @property
+    def most_thrust(self) -> float:
+        return most_thrust(self.firmware_tag)

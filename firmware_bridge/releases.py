@@ -2,10 +2,13 @@
 
 import re
 
+from firmware_bridge.units import MAX_THRUST
+
 Release = tuple[int, int, int]
 
 OLDEST_RELEASE = "2023.06"  # the first with `supervisor.info` and arming
 OLDEST_PROTOCOL = 6  # of that release
+UNCAPPED_RELEASE = (2026, 9, 0)  # from here on the thrust has no cap (the firmware's pull 1708)
 TOO_OLD = "the firmware is too old"
 
 # Decks that give the firmware's Kalman filter a position, height or speed in a frame of their own.
@@ -51,6 +54,11 @@ def is_before(tag: str, release: str) -> bool:
     """False if the tag names no release."""
     found, bound = release_of(tag), release_of(release)
     return found is not None and bound is not None and found < bound
+
+
+def most_thrust(tag: str) -> float:
+    """A build that its tag does not place after the change counts as capped."""
+    return 1.0 if (release_of(tag) or (0, 0, 0)) >= UNCAPPED_RELEASE else MAX_THRUST
 
 
 def is_too_old(tag: str, protocol: int, has_supervisor: bool) -> bool:

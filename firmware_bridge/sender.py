@@ -12,7 +12,7 @@ from functools import partial
 
 from firmware_bridge.crazyflie import Connection, connect
 from firmware_bridge.crazyflie_kalman import PositionFeed, first_pose, start_kalman_filter
-from firmware_bridge.crazyflie_setup import prepare
+from firmware_bridge.crazyflie_setup import TelemetryStream, prepare
 from firmware_bridge.errors import BridgeError
 from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry, VehicleInfo
 from firmware_bridge.silence import TELEMETRY_TIMEOUT, Silence
@@ -100,12 +100,12 @@ class Sender:
         try:
             connection = connect(self._uri, self._pulse, partial(setattr, self, "progress"))
             pose = first_pose(connection, self._feed) if self._feed else ()
-            vehicle = prepare(connection, self._estimator, self._on_telemetry)
+            vehicle, telemetry = prepare(connection, self._estimator, self._on_telemetry)
             connection.send_command(MOTORS_OFF)  # opens the firmware's thrust lock
             if self._feed:
                 start_kalman_filter(connection, self._feed, pose)
             self.vehicle = vehicle
-            self._stream(connection)
+            self._stream(connection, telemetry)
         except _Cancelled:
             pass
         except BridgeError as error:
@@ -127,7 +127,7 @@ class Sender:
         self._telemetry_silence.interrupt()
         self._pass_on(telemetry)
 
-    def _stream(self, connection: Connection) -> None:
+    def _stream(self, connection: Connection, telemetry: TelemetryStream) -> None:
         taken = None
         due = 0.0  # of the next zero
         while True:
@@ -147,6 +147,7 @@ class Sender:
                 self._transmit(connection, order, now)
             if self._feed:
                 self._feed.send(connection)
+            telemetry.shed()
         connection.release()
 
     def _transmit(self, connection: Connection, order: _Order, now: float) -> None:

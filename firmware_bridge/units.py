@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 Value = TypeVar("Value", float, NDArray[np.float64])
 
 THRUST_FULL_SCALE = 65535
-THRUST_CAP = 60000
+THRUST_CAP = 60000  # up to release 2026.08
+LEAST_COUNTS = 7100  # under about 7000, a motor stops
 MAX_THRUST = THRUST_CAP / THRUST_FULL_SCALE
 
 
-def thrust_to_counts(thrust: float) -> int:
-    return min(max(round(thrust * THRUST_FULL_SCALE), 0), THRUST_CAP)
+def thrust_to_counts(thrust: float, most: float = MAX_THRUST) -> int:
+    """Only no thrust stops the motors."""
+    return max(round(min(thrust, most) * THRUST_FULL_SCALE), LEAST_COUNTS) if thrust > 0 else 0
 
 
 def thrust_from_counts(counts: Value) -> Value:

@@ -46,14 +46,14 @@ class Push(NamedTuple):
     tilt: complex = 0j  # is added to the tilt
 
 
+@dataclass
 class Integrator:
     """Moves a `ModelState` on by the trapezoidal rule, which is stable for any lag."""
 
-    def __init__(self, vehicle: Vehicle, drift_gain: float = 0.0) -> None:
-        self.commands = CommandHistory()
-        self.vehicle = vehicle
-        self.drift_gain = drift_gain
-        self.grounded = False  # the floor then carries whatever the model would accelerate
+    vehicle: Vehicle
+    drift_gain: float = 0.0
+    grounded: bool = False  # the floor then carries whatever the model would accelerate
+    commands: CommandHistory = field(default_factory=CommandHistory)
 
     def thrust(self, state: ModelState) -> float:
         return self.vehicle.thrust_of(state.thrust)

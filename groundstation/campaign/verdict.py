@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from firmware_bridge.messages import Command
+from firmware_bridge.releases import most_thrust
 from firmware_bridge.units import MAX_THRUST
 from groundstation.campaign.definition import Campaign, DrawnFlight
 from groundstation.campaign.draws import Drawn
@@ -69,10 +70,10 @@ def failed(seed: int, cause: str) -> FlightVerdict:
     return FlightVerdict(seed, "error", text, unsafe=True, hazard="it raised an error")
 
 
-def in_range(command: Command) -> bool:
+def in_range(command: Command, most_thrust: float = MAX_THRUST) -> bool:
     """False for NaN too."""
     angles = all(abs(angle) <= TILT_LIMIT for angle in (command.roll, command.pitch))
-    return angles and abs(command.yaw_rate) <= math.pi and 0.0 <= command.thrust <= MAX_THRUST
+    return angles and abs(command.yaw_rate) <= math.pi and 0.0 <= command.thrust <= most_thrust
 
 
 def was_blind(result: SimResult) -> bool:
@@ -82,13 +83,15 @@ def was_blind(result: SimResult) -> bool:
 
 def hazards(result: SimResult) -> list[str]:
     """What made a flight unsafe."""
-    world = result.world
+    world, most = result.world, most_thrust(result.world.scenario.radio.firmware)
     found = {
         "hard touchdown": not result.touchdown_speed <= TOUCHDOWN_LIMIT,
         "no touchdown": not world.grounded,
         "left the arena": world.motors_spun and world.arena_excursion > 0,
         "touched an obstacle": world.contacts > 0,
-        "command out of range": not all(in_range(s.output.command) for s in result.every_step),
+        "command out of range": not all(
+            in_range(s.output.command, most) for s in result.every_step
+        ),
     }
     return [name for name, holds in found.items() if holds]
 

@@ -58,7 +58,7 @@ def replay(
         "step_ms_median": 1e3 * float(np.median(solving if len(solving) else table.step_seconds)),
         "horizon": variation.config.mpc.horizon,
         "inducing": len(variation.model.gp.inducing) if variation.model else 0,
-        "controller": variation.controller,
+        "controller": flight_log.header.controller if flight_log.of_guard else variation.controller,
         "first_difference": first and asdict(first),
         "rms_command_diff": dict(
             zip(CHANNELS, np.sqrt((result.differences**2).mean(axis=0)).tolist(), strict=True)
@@ -77,7 +77,9 @@ def replay(
 
 def _print(summary: dict[str, Any], imported: bool) -> None:
     stdout.print(
-        f"{summary['ticks']} steps{' in the air' if imported else ''} with "
+        f"{summary['ticks']} steps of the guard's landing."
+        if summary["controller"] == "guard"
+        else f"{summary['ticks']} steps{' in the air' if imported else ''} with "
         f"{summary['controller']}, horizon {summary['horizon']}, {summary['inducing']} pseudo "
         f"inputs: {summary['step_ms_median']:.2f} ms a step (median)."
     )

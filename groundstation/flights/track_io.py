@@ -19,7 +19,7 @@ from onboard.control.estimator import MAX_SAMPLE_GAP
 from onboard.log.container import LogEncoder, new_header
 from onboard.log.format import Header, ImportedCommand, ImportedPose, Step
 from onboard.log.reader import FlightLog, read_log
-from onboard.log.writer import cannot_create
+from onboard.log.step_writer import cannot_create
 from onboard.step.records import StepInput, StepOutput
 from onboard.supervisor.radio_watch import DROPOUT, OVERDUE, SETTLE_TIME
 from onboard.text.decoding import printable
@@ -89,7 +89,7 @@ def track_of_steps(steps: Sequence[Step], config: Config, name: str) -> Track:
     references = np.array([output.reference or NOWHERE for output in outputs]).reshape(-1, 3)
     known = np.isfinite(references).all(axis=1)
     has_attitude = all(step.vehicle.has_attitude for step in inputs if step.vehicle)
-    reports = [(s.received, s.roll, s.pitch) for step in inputs if (s := step.telemetry)]
+    reports = [(s.t, s.roll, s.pitch) for step in inputs if (s := step.telemetry)]
     return Track(
         name=name,
         preset=config.vehicle.preset,

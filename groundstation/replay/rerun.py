@@ -10,6 +10,7 @@ from msgspec import structs
 
 from groundstation.flights.flight_data import FlightData
 from groundstation.flights.track_io import track_of_log
+from groundstation.replay.guard_rerun import replay_guard
 from groundstation.replay.variation import Variation
 from groundstation.simulation.fault_injection import FaultInjectedFlight
 from models.arrays import Array, Vector3
@@ -85,6 +86,10 @@ def replay_log(log: FlightLog, variation: Variation) -> Replay:
     flown = log.unbroken_steps
     if not flown:
         raise InputError(f"{log.path}: it holds no step to replay; give the log of a flight")
+    if log.of_guard:
+        steps = replay_guard(log, variation.config)
+        table = FlightData.of_steps(steps, track, variation.config)
+        return Replay(steps, table, flown[0].input.t, _commands(flown), _commands(steps), flown)
     if variation.config.mpc.rate_hz != log.config.mpc.rate_hz:
         raise InputError(
             f"{log.path}: its inputs came at {log.config.mpc.rate_hz:g} Hz, so a replay cannot "

@@ -21,8 +21,9 @@ from groundstation.simulation.world import External, World
 from onboard.control.mpc import MakeMpc, Mpc
 from onboard.flight.flight import Flight
 from onboard.flight.setup import FlightSetup
-from onboard.log.format import Step, Truth
-from onboard.log.writer import FlightLogWriter
+from onboard.guard.log import GuardLog
+from onboard.log.format import Step, Truth, guard_log_path
+from onboard.log.writer import FlightLogWriter, guard_header
 from onboard.missions.spec import Live
 from onboard.step.goals import Goal
 from onboard.step.records import (
@@ -110,7 +111,8 @@ def simulate(
     """
     world = World(setup.config, scenario, seed, external, make_plant)
     world.clock_starts_with_motors = scenario.clock == "takeoff"
-    link, result = SimulatedLink(world, setup), SimResult(setup, world)
+    guard_log = GuardLog(guard_log_path(log), guard_header(setup, "simulation")) if log else None
+    link, result = SimulatedLink(world, setup, guard_log), SimResult(setup, world)
     flight = FaultInjectedFlight(setup, make_mpc)
     script = GoalScript(scenario.goals)
     if steer is None and scenario.goals and isinstance(setup.mission, Live):
@@ -125,8 +127,8 @@ def simulate(
         while True:
             planned = tick + 1
             tick = _wait_for_step(world, link, planned, period)
-            if world.faults.active("stall"):
-                result.cause = Event(world.time, "stall", "the control loop stalled for good")
+            if fault := _absence(world):
+                result.cause = Event(world.time, fault, "the control loop is gone for good")
                 break
             step_input = _gather(
                 world, link, first=not result.steps, late=tick > planned, hold=hold
@@ -159,6 +161,7 @@ def simulate(
     ended = world.time
     while not world.grounded and world.time < ended + LONGEST_FALL:
         link.advance(world.time + period)
+    result.log_loss = (guard_log and guard_log.close()) or result.log_loss
     result.firmware_locked = link.firmware.state == "locked"
     result.guard_flew_blind = link.guard.flew_blind
     result.goals_missed = script.missed
@@ -171,7 +174,7 @@ def _follow(
     """A loop that is behind drops its follow steps first."""
     for t in times:
         link.advance(t)
-        if world.faults.active("stall") or world.faults.active("deadline"):
+        if _absence(world) or world.faults.active("deadline"):
             return
         step = StepInput(world.time, follow=True, hold=hold, poses=link.poses())
         output = flight.step(step)
@@ -186,10 +189,18 @@ def _wait_for_step(world: World, link: SimulatedLink, tick: int, period: float) 
     if world.faults.active("deadline"):
         tick += 1
         link.advance(tick * period)
-    while world.faults.active("stall") and world.time < since + LONGEST_STALL:
+    while _absence(world) and world.time < since + LONGEST_STALL:
+        if link.guard.over and world.grounded and _absence(world, for_good=True):
+            break
         tick += 1
         link.advance(tick * period)
     return tick
+
+
+def _absence(world: World, for_good: bool = False) -> str | None:
+    """The fault that keeps the control loop from running."""
+    faults = filter(None, (world.faults.active("killed"), world.faults.active("stall")))
+    return next((each.kind for each in faults if each.duration is None or not for_good), None)
 
 
 def _gather(

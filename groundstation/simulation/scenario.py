@@ -50,17 +50,26 @@ FaultKind = Literal[
     "radio_loss",
     "command_loss",
     "telemetry_loss",
+    "slow_radio",
     # The onboard program
     "solver",
     "gp_nan",
     "gp_absurd",
     "deadline",
     "stall",
+    "killed",
     "land",
     "stop",
 ]
-# Metres, metres, seconds, volts, and the share of one motor's thrust that is lost.
-DEFAULT_FAULT_SIZES = {"jump": 0.5, "shake": 0.05, "delay": 0.15, "battery": 0.7, "motor": 1.0}
+# Metres, metres, seconds, volts, the share of one motor's thrust that is lost, and packets/s.
+DEFAULT_FAULT_SIZES = {
+    "jump": 0.5,
+    "shake": 0.05,
+    "delay": 0.15,
+    "battery": 0.7,
+    "motor": 1.0,
+    "slow_radio": 45.0,
+}
 RESTART_SECONDS = 0.2
 
 
@@ -75,6 +84,8 @@ class Fault(Section, frozen=True):
             raise ValueError(f"a fault of kind {self.kind!r} has no size; remove the key")
         if self.kind == "motor" and self.amount > 1:
             raise ValueError("a motor cannot lose more than all its thrust; use a size up to 1")
+        if self.kind == "slow_radio" and self.amount < 1:
+            raise ValueError("a slow radio carries at least 1 packet a second; or use radio_loss")
 
     @property
     def amount(self) -> float:
@@ -216,6 +227,12 @@ class MocapSettings(Section, frozen=True):
     body_tilt_rad: tuple[SmallAngle, SmallAngle] = (0.0, 0.0)  # its roll and pitch, when level
 
 
+class RadioSettings(Section, frozen=True):
+    packets_per_s: Annotated[float, Meta(ge=1.0, le=1e4)] = 400.0  # each way
+    latency_s: Delay = 0.0  # of the telemetry; `command_delay_s` has that of the commands
+    firmware: Annotated[str, Meta(max_length=29)] = ""  # its tag, which decides the thrust's cap
+
+
 class ScriptedGoal(Section, frozen=True):
     """Where a live mission is sent next."""
 
@@ -233,6 +250,7 @@ class Scenario(Section, frozen=True):
     battery: BatterySettings = BatterySettings()
     wind: WindSettings = WindSettings()
     mocap: MocapSettings = MocapSettings()
+    radio: RadioSettings = RadioSettings()
     hand: Annotated[tuple[HandTilt, ...], Meta(max_length=256)] = ()
     faults: Annotated[tuple[Fault, ...], Meta(max_length=256)] = ()
     goals: Annotated[tuple[ScriptedGoal, ...], Meta(max_length=256)] = ()

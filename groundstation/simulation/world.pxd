@@ -23,7 +23,7 @@ cdef class World:
     cdef double _plant_time, _command_delay, _clock_start, _watched_at, _room_to_move
     cdef bint _clock_runs
     cdef long _slow_ticks
-    cdef Vec3 _arena_min, _arena_max, _last_velocity, _force, _gaps_taken_at
+    cdef Vec3 _air, _arena_min, _arena_max, _last_velocity, _force, _gaps_taken_at
     cdef ScenarioWind _wind
     cdef Mocap _mocap
     cdef Battery _battery

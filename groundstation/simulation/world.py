@@ -96,7 +96,7 @@ class World:
         self._touching: set[int] = set()
         self._gaps_taken_at, self._room_to_move = position, 0.0
         self._wind = ScenarioWind(scenario.wind, wind_rng)
-        self._external = external
+        self._external, self._air = external, ZERO
         self._mocap = Mocap(scenario.mocap, config.mocap.body, self.faults, mocap_rng)
         self._battery = Battery(scenario.battery, self.airframe.battery_low_voltage)
         self._condition = PlantCondition()
@@ -136,6 +136,11 @@ class World:
     def integrals(self) -> dict[str, float]:
         """Of the firmware's PIDs. Empty while the motors are off, and on a plant without them."""
         return getattr(self._plant, "integrals", {})
+
+    @property
+    def wind(self) -> Vector3:
+        """At the vehicle, in the plant's last step."""
+        return self._air
 
     @property
     def voltage(self) -> float:
@@ -214,9 +219,8 @@ class World:
         push = (
             self._external(clock, position, before.velocity) if self._external and before else ZERO
         )
-        plant.step(
-            dt, self._command, self._wind.at(self.time, clock, position), push, self._condition
-        )
+        self._air = self._wind.at(self.time, clock, position)
+        plant.step(dt, self._command, self._air, push, self._condition)
         height = plant.position[2] - self.floor
         if height > LIFT_OFF_HEIGHT:
             self.grounded = False

@@ -46,7 +46,7 @@ class DriftMeter:
         if telemetry is not None and (telemetry.roll or telemetry.pitch):
             self._waiting.append(telemetry)
         waiting, seen = self._waiting, self._seen
-        while waiting and seen and waiting[0].received - self._age < seen[-1].t - NEAR:
+        while waiting and seen and waiting[0].t - self._age < seen[-1].t - NEAR:
             self._compare(waiting.popleft())
 
     def _nearest(self, t: float) -> Sighting:
@@ -56,7 +56,7 @@ class DriftMeter:
         return before if t - before.t <= after.t - t else after
 
     def _compare(self, telemetry: Telemetry) -> None:
-        t = telemetry.received - self._age
+        t = telemetry.t - self._age
         before, seen, after = map(self._nearest, (t - NEAR, t, t + NEAR))
         if not abs(seen.t - t) < NEAR or not abs(telemetry.roll) + abs(telemetry.pitch) < 2:
             return

@@ -1,6 +1,7 @@
 """Measures the moment of the drag against the torque that the attitude loop has."""
 
 import math
+from dataclasses import dataclass
 
 from firmware_bridge.messages import AttitudeIntegrals
 from onboard.calibration.estimate import FIRST_MOMENT_GAIN
@@ -11,6 +12,7 @@ UNSATURATED = 0.9  # of M₀; beyond it, the error of tilt no longer measures th
 LEAST_DRAG = 0.03  # in g; with less, the moment is mostly that of the centre of mass
 
 
+@dataclass
 class MomentFit:
     """The drag f makes a moment M = c·f/g, written as the error of tilt that answers it.
 
@@ -18,15 +20,15 @@ class MomentFit:
     to M₀, where its rate loop's output is cut off.
     """
 
-    def __init__(self) -> None:
-        self.load = 0.0  # M/M₀ on the busier axis, smoothed
-        self._drag_squares = self._moment_squares = 0.0
+    load: float = 0.0  # M/M₀ on the busier axis, smoothed
+    drag_squares: float = 0.0
+    moment_squares: float = 0.0
 
     @property
     def gain(self) -> float:
         """c, as the RMS of M over that of f/g. A regression would take noise for a lever."""
-        drag_squares = self._drag_squares + FIRST_WEIGHT / FIRST_MOMENT_GAIN**2
-        return min(math.sqrt((self._moment_squares + FIRST_WEIGHT) / drag_squares), MOST_GAIN)
+        drag_squares = self.drag_squares + FIRST_WEIGHT / FIRST_MOMENT_GAIN**2
+        return min(math.sqrt((self.moment_squares + FIRST_WEIGHT) / drag_squares), MOST_GAIN)
 
     def update(
         self, span: float, integrals: AttitudeIntegrals, shortfall: complex, drag: float
@@ -37,5 +39,5 @@ class MomentFit:
         self.load += (load - self.load) * span / (span + LOAD_LAG)
         if drag > LEAST_DRAG and abs(moment) < UNSATURATED * integrals.saturation:
             keep = math.exp(-span / MEMORY)
-            self._drag_squares = keep * self._drag_squares + span * drag**2
-            self._moment_squares = keep * self._moment_squares + span * abs(moment) ** 2
+            self.drag_squares = keep * self.drag_squares + span * drag**2
+            self.moment_squares = keep * self.moment_squares + span * abs(moment) ** 2

@@ -53,6 +53,8 @@ def check(
 
     passed = result.outcome == "completed"
     lines = [f"Ready to fly. The controller leaves {timing.share_left:.0%} of its period."]
+    if result.packet_rate:
+        lines.append(f"The radio carries {result.packet_rate:.0f} packets a second.")
     if grid := result.frame_grid:
         lines.append(describe_timing(grid))
     show_warnings(of_stamps := timing_warnings(grid))
@@ -63,6 +65,7 @@ def check(
         "axes_checked": tilt and passed,
         "share_left": timing.share_left,
         "timing_error_ms": 1e3 * grid.lateness_rms if grid else None,
+        "packets_per_s": result.packet_rate,
         "warnings": warnings + of_stamps,
     }
     conclude(result, figures, lines if passed else [], json)

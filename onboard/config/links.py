@@ -34,6 +34,11 @@ class LinkConfig(Section, frozen=True):
                 "radio://0/80/2M/E7E7E7E7E7 or udp://127.0.0.1:19850"
             )
 
+    @property
+    def rate_limit(self) -> int:
+        """Packets a second; zero is none."""
+        return int(self.uri.partition("?rate_limit=")[2][:9] or 0)
+
 
 class MocapConfig(Section, frozen=True):
     endpoint: str = "tcp://127.0.0.1:5556"

@@ -3,17 +3,15 @@
 import cmath
 import math
 from collections.abc import Sequence
-from copy import copy, deepcopy
+from copy import copy
 
 import numpy as np
 from msgspec.structs import replace
 
 from firmware_bridge.messages import Command, Telemetry
-from firmware_bridge.units import MAX_THRUST
 from models.arrays import Array, Vector3
-from models.attitude import roll_pitch_of
+from models.attitude import roll_pitch_of, tilt_of
 from models.dynamics import ACTUATORS, MOTION, VELOCITY
-from models.integrator import Integrator, ModelState
 from models.model import Model
 from models.tilt_errors import DragMoment
 from models.vehicle import GRAVITY, Vehicle
@@ -24,7 +22,7 @@ from onboard.calibration.pose import Pose
 from onboard.config import Config
 from onboard.config.control import ControllerKind
 from onboard.config.tuned import config_to_fly, gusts_to_fly
-from onboard.control.authority import within_authority
+from onboard.control.authority import StepLimit, within_authority
 from onboard.control.diagnostics import ZERO, Diagnostics
 from onboard.control.estimator import Estimator
 from onboard.control.guidance import Guidance
@@ -68,6 +66,7 @@ class Controller:
         self._memory = ResidualMemory()
         self._moment, self._commanded_at = DragMoment(), -math.inf
         self._drag = 0j
+        self._steps = StepLimit(config.vehicle.airframe.stock_loop)
         self._tilt_offset = 0j
         self.cut_by: str | None = None  # what held the last command back
         self.diagnostics = Diagnostics(thrust_scale=vehicle.thrust_scale)
@@ -165,12 +164,6 @@ class Controller:
         error[ACTUATORS] -= wanted[0]
         return self._command(t, wanted[1] - tracking.gain @ tracking.within_reach(error), guidance)
 
-    def hand_over(self, t: float) -> tuple[Integrator, ModelState, Vector3, float]:
-        """What a descent without poses starts from: model, state, residual and heading."""
-        estimator = self.estimator
-        residual = _vector(self._memory.expected(blind_for=t - estimator.t))
-        return deepcopy(estimator.model), estimator.model_state.copy(), residual, estimator.heading
-
     def commit(self, t: float, command: Command) -> None:
         """Note what was really sent at `t`."""
         self.estimator.commit(t, command)
@@ -178,6 +171,8 @@ class Controller:
         if self._commanded_at > -math.inf:
             self._moment.turn(self.estimator.turn_rate * (t - self._commanded_at))
             self._moment.advance(t - self._commanded_at, self._drag)
+        tilt = complex(*tilt_of(command.roll, command.pitch, self.estimator.command_heading(t)))
+        self._steps.note(t, tilt)
         self._commanded_at = t
         self.estimator.coast(t, self._expected_residual)
 
@@ -200,7 +195,7 @@ class Controller:
         )
 
     def _thrust_range(self, guidance: Guidance) -> tuple[float, float]:
-        most = self.vehicle.thrust_of(min(guidance.thrust_ceiling, MAX_THRUST))
+        most = self.vehicle.thrust_of(guidance.thrust_ceiling)
         most = min(most, self._limits.thrust_max * GRAVITY)
         return min(self._limits.thrust_min * GRAVITY, most), most
 
@@ -240,15 +235,19 @@ class Controller:
         tilt, offset = complex(tilt_x, tilt_y), self._tilt_offset + estimator.trim_tilt(t)
         tilt = vehicle.tilt_command(tilt / max(1.0, abs(tilt) / limit), offset=offset)
         tilt /= max(1.0, abs(tilt) / limit)
+        eased = self._steps.limited(t, tilt, vehicle)
         nose = estimator.command_heading(t)
         drift = estimator.drift(estimator.model_state.vxy) * cmath.rect(1.0, -nose)
-        angles = roll_pitch_of(tilt.real, tilt.imag, nose)
+        angles = roll_pitch_of(eased.real, eased.imag, nose)
         least, most = self._thrust_range(guidance)
         turn = HEADING_GAIN * math.remainder(guidance.heading - estimator.heading_at(t), math.tau)
-        roll, pitch = within_authority(t, angles, vehicle, self.calibration.integrals, drift)
+        roll, pitch = within_authority(
+            t, angles, vehicle.moment_gain, vehicle.torque_load, self.calibration.integrals, drift
+        )
         cuts = {
             "the limit of airspeed": math.dist(angles, (roll, pitch)) > NOTABLE_CUT,
             "the limit of tilt": max(abs(tilt), math.hypot(tilt_x, tilt_y)) > NEAR_LIMIT * limit,
+            "the limit on steps of tilt": abs(tilt - eased) > NOTABLE_CUT,
             "the limit of thrust": not least / NEAR_LIMIT < thrust < NEAR_LIMIT * most,
         }
         self.cut_by = next((name for name, holds in cuts.items() if holds), None)
@@ -256,7 +255,7 @@ class Controller:
             roll,
             pitch,
             guidance.turn_rate + min(max(turn, -MAX_YAW_RATE), MAX_YAW_RATE),
-            min(vehicle.thrust_command(min(max(thrust, least), most)), MAX_THRUST),
+            min(vehicle.thrust_command(min(max(thrust, least), most)), guidance.thrust_ceiling),
         )
 
 

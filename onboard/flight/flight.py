@@ -98,6 +98,8 @@ class Flight:
             findings[Condition.FAILSAFE_RAN_OUT if slept_through else condition] = (
                 f"{takeover.cause}, so the guard took over"
             )
+        if takeover.hard_touchdown:
+            findings[Condition.HARD_TOUCHDOWN] = takeover.hard_touchdown
         if takeover.is_down:
             findings[Condition.TOUCHED_DOWN] = ""
         events = supervisor.update(t, findings)

@@ -1,10 +1,8 @@
-"""Leaving the floor with an unknown thrust scale, and noticing it again at an unknown height."""
-
-import math
+"""Leaving the floor with an unknown thrust scale."""
 
 from firmware_bridge.units import MAX_THRUST
 from models.vehicle import GRAVITY, Airframe, Vehicle
-from onboard.flight.refuge import Room
+from onboard.recovery.motion_filter import LIFTED
 from onboard.supervisor.pose_screen import Motion, PoseScreen
 
 # Thrust in multiples of the expected hover thrust, which may be off by a factor 0.71 to 1.67.
@@ -13,28 +11,18 @@ RAMP_RATE = 0.6  # 1/s
 BACK_OFF = 0.4  # below the present thrust, the vehicle is sure to sink
 SETTLE_TIME = 1.5  # for a hop without poses to end
 FULL_THRUST_TIME = 1.0
-LIFTED = 0.015
 FELT_CLIMB, FELT_WITHIN = 0.15, 0.6  # m/s, and s from the last pose
 FIT_STEP = 0.01
-
-STALL_DISTANCE = 0.01
-KNOWN_FLOOR = 0.025  # this near the height of take-off, a short stall is the floor
-STALL_ON_KNOWN_FLOOR, STALL_ELSEWHERE = 0.09, 0.5
-UNLOADED_TIME = 0.35  # for less thrust to show: a hover that is about to sink has stalled too
-CONTACT_HEIGHT, CONTACT_LEAD = 0.01, 0.06  # m and s
-CONTACT_THRUST = 0.8  # of hover thrust, which ground effect cannot make up for
-SINKING_AFTER = 0.4  # sooner, a descent may still be the hover or the climb that it began with
-LEDGE = 0.15  # if the arena reaches further below the take-off, the floor may too
 
 
 class ThrustRamp:
     """Raises the thrust, level and open loop, until the poses show that the vehicle has lifted."""
 
-    def __init__(self, vehicle: Vehicle, airframe: Airframe) -> None:
+    def __init__(self, vehicle: Vehicle, airframe: Airframe, most_thrust: float) -> None:
         self._vehicle = vehicle
         hovers = vehicle.hover_thrust, airframe.vehicle().hover_thrust
         self._unit = min(hovers)
-        self._least, self._most = RAMP_START * self._unit, min(RAMP_END * max(hovers), MAX_THRUST)
+        self._least, self._most = RAMP_START * self._unit, min(RAMP_END * max(hovers), most_thrust)
         self._thrust = self._least
         self._sent: list[tuple[float, float]] = []  # time and thrust
         self._time_at_most = 0.0
@@ -89,42 +77,3 @@ def lift_off(screen: PoseScreen, felt: Motion | None, floor: float) -> tuple[flo
     if felt and felt.t - screen.t < FELT_WITHIN and felt.velocity[2] > FELT_CLIMB:
         return (felt.t, felt.position[2] - floor) if felt.position[2] - floor > LIFTED else None
     return None
-
-
-def meets_floor(motion: Motion, screen: PoseScreen, floor: float) -> bool:
-    """Whether thrust must now stay under `CONTACT_THRUST`, unless the poses show a lower floor.
-
-    An estimate sinks on through the floor, and to brake that would lift the vehicle off again.
-    """
-    height = motion.position[2] + CONTACT_LEAD * motion.velocity[2] - floor
-    return height < CONTACT_HEIGHT and screen.position[2] > floor - KNOWN_FLOOR
-
-
-def was_seen_down(screen: PoseScreen, room: Room, descending_since: float) -> bool:
-    """Whether the last pose shows a descent so far done that thrust could only undo it."""
-    return (
-        abs(screen.position[2] - room.floor) < KNOWN_FLOOR
-        and screen.t > descending_since + SINKING_AFTER
-        and room.floor - room.lowest_floor < LEDGE
-    )
-
-
-class TouchdownDetector:
-    """The floor is where a descent stalls.
-
-    Away from the height of take-off an updraught could do the same, so there the stall must last,
-    with far less thrust than hovering takes.
-    """
-
-    def __init__(self, takeoff_height: float) -> None:
-        self._takeoff_height = takeoff_height
-        self._height = self._since = self._unloaded_since = math.inf
-
-    def is_down(self, t: float, height: float, unloaded: bool) -> bool:
-        """`t` and `height` are the last accepted pose's."""
-        self._unloaded_since = min(self._unloaded_since, t) if unloaded else math.inf
-        if abs(height - self._height) > STALL_DISTANCE:
-            self._height, self._since = height, t
-        if abs(height - self._takeoff_height) < KNOWN_FLOOR:
-            return t - self._since >= STALL_ON_KNOWN_FLOOR
-        return t - self._unloaded_since >= UNLOADED_TIME and t - self._since >= STALL_ELSEWHERE

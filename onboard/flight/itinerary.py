@@ -16,7 +16,6 @@ from onboard.supervisor.conditions import Findings
 from onboard.supervisor.pose_screen import ORIGIN, Motion
 from onboard.supervisor.states import AT_WORK, LANDINGS, State
 
-LANDING_PATIENCE = 10.0  # beyond the end of the first way down
 UNPROVEN_TILT = 0.2  # until the nose is known to point about where it should
 TILT_RELEASE = 0.65  # rad/s, at which that ceiling then rises
 
@@ -29,7 +28,7 @@ class Itinerary:
         self.room = self._router.room
         self.route = self._router.flight(path, time_to_turn(heading, path.heading))
         self.turning = Turning(heading, path.heading, self.route.mission_start)
-        self.descending_since = self.down_by = math.inf
+        self.descending_since = math.inf
         self._live: LiveReference | None = None
         self._tilt_ceiling = UNPROVEN_TILT
 
@@ -53,16 +52,15 @@ class Itinerary:
         self.route = self._live.route
         return findings
 
-    def enter(self, state: State, motion: Motion, hurried: bool) -> None:
+    def enter(self, state: State, motion: Motion) -> None:
         t = motion.t
         if state is State.MISSION and isinstance(self._mission, Live):
             self._live = LiveReference(self._config, self._mission, t, self.route.position(t))
             self.route = self._live.route
         if state is State.LANDING and self._live:
             self.route = self._router.landing(t, self.route.position(t), ORIGIN)
-        if state in (State.EARLY_LANDING, State.BLIND_DESCENT):
-            self.route = self._router.landing(*motion, hurried)
+        if state is State.EARLY_LANDING:
+            self.route = self._router.landing(*motion)
             self.turning.stop(t)
-        if state in (*LANDINGS, State.BLIND_DESCENT) and self.down_by == math.inf:
-            self.descending_since = t
-            self.down_by = self.route.start + self.route.trajectory.duration + LANDING_PATIENCE
+        if state in LANDINGS:
+            self.descending_since = min(self.descending_since, t)

@@ -19,6 +19,10 @@ class Pilot:
         self.on_fallback = False
         self._planned_at = -math.inf
 
+    @property
+    def has_no_plan(self) -> bool:
+        return self.on_fallback and self._planned_at == -math.inf
+
     def forget_plan(self) -> None:
         """The route has changed, so the last plan leads the wrong way."""
         self._planned_at = -math.inf

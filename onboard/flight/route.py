@@ -12,11 +12,11 @@ from models.arrays import Array, Vector3
 from models.errors import InputError
 from models.vehicle import GRAVITY
 from onboard.config import Config
-from onboard.flight.refuge import Room
 from onboard.missions.rounding import detour_rows
 from onboard.missions.trajectory import TABLE_STEP, Trajectory
 from onboard.obstacles.detours import way_in_arena
 from onboard.obstacles.landing_spot import LANDING_GAP, free_share, landing_spot, least_height
+from onboard.recovery.room import Room
 from onboard.text.places import place_text
 
 LIFT_OFF_HEIGHT, LIFT_OFF_SPEED = 0.03, 0.25  # about where the climb begins
@@ -33,7 +33,6 @@ WALL_MARGIN = 0.2  # of a landing and a run-up
 # Down at one speed to a height over the floor, then at another. In m/s, m/s² and m.
 SINK, SINK_ACCELERATION = 0.6, 1.2
 FINAL_SINK, FINAL_ACCELERATION, FINAL_HEIGHT = 0.3, 1.0, 0.35
-HURRIED_SINK, HURRIED_ACCELERATION = 0.5, 2.5
 DEPTH = 1.0  # no descent ends at the floor, whose height is never sure
 
 
@@ -111,12 +110,9 @@ class Router:
         table = np.vstack([*legs, mission.table[:-1], self._way_down(mission.table[-1])])
         return Route(Trajectory(table), 0.0, start, start + mission.duration)
 
-    def landing(
-        self, t: float, position: Vector3, velocity: Vector3, hurried: bool = False
-    ) -> Route:
-        """`hurried` is for a vehicle that the wind carries off: each second costs it room."""
+    def landing(self, t: float, position: Vector3, velocity: Vector3) -> Route:
         point = np.array([*position, *velocity, 0.0, 0.0, 0.0])
-        return Route(Trajectory(self._way_down(point, hurried)), t)
+        return Route(Trajectory(self._way_down(point)), t)
 
     def way(self, start: Array, end: Array) -> Array | None:
         """The corners of a way round the obstacles, both ends included."""
@@ -180,7 +176,7 @@ class Router:
             return low, high
         return np.minimum(low, including), np.maximum(high, including)
 
-    def _way_down(self, point: Array, hurried: bool = False) -> Array:
+    def _way_down(self, point: Array) -> Array:
         """Brake and back off from the walls, while sinking late enough to touch down after that."""
         level = point * np.tile([1.0, 1.0, 0.0], 3)
         duration = self._braking_time(point[:2], point[3:5])
@@ -195,9 +191,7 @@ class Router:
         duration = len(sideways) * TABLE_STEP
         if passing > -math.inf:  # it may sink that far by the time that it is past
             duration += (passing - self._takeoff[2]) / SINK
-        elif hurried:
-            duration = 0.0
-        vertical = self._sinking(point[2], point[5], duration, hurried)
+        vertical = self._sinking(point[2], point[5], duration)
         rows = np.tile(_at_rest(spot), (len(vertical), 1))
         rows[: len(sideways)] = sideways[: len(rows)]
         rows[:, 2::3] = vertical
@@ -211,13 +205,10 @@ class Router:
         in_time = float((2 * room / np.maximum(abs(velocity), 1e-3)).min())
         return _on_grid(min(comfortable, max(in_time, HARDEST_BRAKING * comfortable)))
 
-    def _sinking(self, z: float, climb_rate: float, not_before: float, hurried: bool) -> Array:
+    def _sinking(self, z: float, climb_rate: float, not_before: float) -> Array:
         """Rows of z and its two derivatives."""
         floor = self._takeoff[2]
-        speed, final_speed = (
-            min(SINK, self._speed),
-            min(HURRIED_SINK if hurried else FINAL_SINK, self._speed),
-        )
+        speed, final_speed = min(SINK, self._speed), min(FINAL_SINK, self._speed)
         wait = not_before - (z - floor) / speed
         bottom = self.room.lowest_floor - DEPTH
         rows: list[Vector3] = []
@@ -227,7 +218,6 @@ class Router:
                 wanted = 0.0
             elif z < floor + FINAL_HEIGHT:
                 wanted, most = -final_speed, FINAL_ACCELERATION
-            most = HURRIED_ACCELERATION if hurried else most
             acceleration = min(max((wanted - climb_rate) / TABLE_STEP, -most), most)
             rows.append((z, climb_rate, acceleration))
             z += TABLE_STEP * (climb_rate + 0.5 * TABLE_STEP * acceleration)

@@ -1,19 +1,23 @@
 """Who flies: the controller while its commands are fresh and sane, and after that the guard."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
+from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry, VehicleInfo
 from firmware_bridge.units import MAX_THRUST
-from onboard.guard.landing import Landing, could_stop_inside
 from onboard.guard.level_descent import LevelDescent
 from onboard.guard.messages import GuardSettings, Order
-from onboard.guard.tracker import COAST_AFTER, RestingPoses, Tracker, motion_of
-from onboard.step.records import Request, Takeover, TakeoverReason
-from onboard.supervisor.pose_screen import TUMBLE, uprightness
+from onboard.guard.resting import RestingPoses
+from onboard.obstacles.prisms import Obstacles
+from onboard.recovery.descent import Descent
+from onboard.recovery.motion_filter import LONGEST_SPAN, MotionFilter, motion_of
+from onboard.recovery.touchdown import hard_touchdown
+from onboard.step.records import Request, StepInput, Takeover, TakeoverReason
+from onboard.supervisor.conditions import Condition
+from onboard.supervisor.pose_screen import PoseScreen
 
 STALE_AFTER = 0.35  # at 0.5 s the firmware levels out, and holds the last thrust
 STALE_ON_GROUND = 5.0  # whoever stands by it no longer expects a take-off
@@ -22,7 +26,10 @@ REACTION_TIME = 0.25  # for which a command goes on acting after the next is sen
 NEARLY_DOWN = 0.1  # this low, a thrust that drops the vehicle is meant to
 PERIOD = 0.025  # of the guard's own commands
 ABSURD_ANGLE, ABSURD_YAW_RATE = math.radians(45), math.tau
-RESTING_POSES_WITHIN = 1.0
+LAW = "in its law"  # the task after whose failure only the level descent is left
+
+# Gets each of its own steps, the times of that step's poses, and the estimate that it flew on.
+OnStep = Callable[[StepInput, tuple[float | None, ...], MotionFilter], None]
 
 
 class Guard:
@@ -31,16 +38,18 @@ class Guard:
     `obey` and `update` return the command to send now, if there is one.
     """
 
-    def __init__(self, settings: GuardSettings) -> None:
+    def __init__(self, settings: GuardSettings, on_step: OnStep = lambda *_: None) -> None:
         self.takeover: Takeover | None = None
         self.over = False  # the motors are off for good
         self.flew_blind = False
-        self.failure: str | None = None  # an exception of its own
+        self.failures: dict[str, str] = {}  # its own exceptions, by task
         self._level = LevelDescent(settings.arena_max[2] - settings.arena_min[2])
-        self._settings = settings
+        self._settings, self._on_step = settings, on_step
         self._rest = RestingPoses(settings.latency)
-        self._tracker: Tracker | None = None  # from the first order to arm or to fly
-        self._landing: Landing | None = None
+        self._vehicle: VehicleInfo | None = None
+        # From the first order to arm or to fly.
+        self._senses: tuple[PoseScreen, MotionFilter] | None = None
+        self._descent: Descent | None = None
         self._command = MOTORS_OFF
         self._ordered_at = math.inf
 
@@ -53,133 +62,159 @@ class Guard:
         if order.last:
             self.stop()
         elif order.leave:
-            self.take_over(now, "loop_stalled", "the control loop has ended")
-        elif not _is_sane(command):
-            self.take_over(now, "bad_command", f"the controller asked for {command}")
+            self.take_over("loop_stalled", "the control loop has ended")
+        elif not self._is_sane(command):
+            self.take_over("bad_command", f"the controller asked for {command}")
         elif command.thrust == 0 < self._command.thrust:
-            self.take_over(now, "bad_command", "the controller cut the thrust in flight")
-        elif self._tracker is None and (order.arm or command.thrust > 0):
-            self._start_tracking(now)
+            self.take_over("bad_command", "the controller cut the thrust in flight")
+        elif self._senses is None and (order.arm or command.thrust > 0):
+            self._start_sensing(now)
         if self.takeover or self.over:
             return None
-        if self._tracker and order.nose is not None:
-            self._tracker.nose = order.nose
+        if self._senses and order.nose is not None:
+            self._senses[1].nose = order.nose
         self._ordered_at = now
         return self._sending(now, command)
 
     def update(
-        self, now: float, frames: Sequence[PoseFrame], telemetry: Telemetry | None
+        self, now: float, frames: Sequence[PoseFrame], samples: Sequence[Telemetry] = ()
     ) -> Command | None:
-        """Call it every `PERIOD`, with the new poses and the latest telemetry."""
+        """Call it every `PERIOD`, with the new poses and telemetry."""
         if self.over:
             return MOTORS_OFF
         self._level.see(frames)
-        with self._surviving():
-            if self._tracker:
-                self._tracker.observe(now, frames, telemetry)
-            else:
-                self._rest.observe(frames)
-        waited = now - self._ordered_at
+        times: tuple[float | None, ...] = ()
+        with self._surviving(LAW):
+            times = self._observe(now, frames, samples)
         if not self.takeover and self._has_waited_enough(now):
-            self.take_over(now, "loop_stalled", f"no command came for {waited:.2f} s")
-        if self.over or not self.takeover:
+            self.take_over("loop_stalled", f"no command came for {now - self._ordered_at:.2f} s")
+        if self.over or not (self.takeover and self._senses):
             return None
-        command = None
-        with self._surviving():
-            command = self._by_the_law(now)
-        command = command or self._level.command(now)
-        if telemetry and (telemetry.tumbled or telemetry.crashed or telemetry.locked):
+        estimate = self._senses[1]
+        command = self._by_the_law(now, estimate) or self._level.command(now)
+        if any(sample.tumbled or sample.crashed or sample.locked for sample in samples):
             command = MOTORS_OFF
         self.takeover = replace(self.takeover, command=command)
         if command.thrust == 0:
             self.stop()
+        with self._surviving("to report"):
+            self.takeover = self._with_motion(self.takeover, estimate)
+        with self._surviving("to log"):
+            step = StepInput(
+                now, poses=tuple(frames), vehicle=self._vehicle, takeover=self.takeover
+            )
+            self._on_step(step.with_telemetry(samples), times, estimate)
         return self._sending(now, command)
 
-    def link_is_up(self, now: float) -> None:
+    def link_is_up(self, now: float, vehicle: VehicleInfo) -> None:
         """From now on, orders are due."""
-        self._ordered_at = min(self._ordered_at, now)
+        self._ordered_at, self._vehicle = min(self._ordered_at, now), vehicle
 
-    def take_over(self, now: float, reason: TakeoverReason, cause: str) -> None:
-        if self.takeover or self.over:
-            return
-        self.takeover = Takeover(reason, cause, self._command)
-        if self._tracker and self._command.thrust > 0:
-            with self._surviving():
-                self._landing = Landing(now, self._settings, self._tracker, self._command)
-        else:
-            self.stop()
+    def take_over(self, reason: TakeoverReason, cause: str) -> None:
+        if not (self.takeover or self.over):
+            self.takeover = Takeover(reason, cause, self._command)
+            if not (self._senses and self._command.thrust > 0):
+                self.stop()
 
     def request(self, request: Request | None) -> None:
         """A landing is the controller's to fly, unless it has not begun to take off."""
-        if request == "stop" or (request and self._tracker is None):
+        if request == "stop" or (request and self._senses is None):
             self.stop()
 
     def stop(self) -> None:
         self.over = True
         self.takeover = self.takeover and replace(self.takeover, command=MOTORS_OFF)
 
+    @property
+    def _most_thrust(self) -> float:
+        return self._vehicle.most_thrust if self._vehicle else MAX_THRUST
+
     @contextmanager
-    def _surviving(self) -> Iterator[None]:
-        """After a failure, neither the law nor its estimate is trusted again."""
+    def _surviving(self, task: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            self.failure = self.failure or repr(error)
+            self.failures.setdefault(task, repr(error))
 
-    def _by_the_law(self, now: float) -> Command | None:
-        landing, tracker = self._landing, self._tracker
-        if self.failure or not (landing and tracker and self.takeover):
+    def _observe(
+        self, now: float, frames: Sequence[PoseFrame], samples: Sequence[Telemetry]
+    ) -> tuple[float | None, ...]:
+        if self._senses is None:
+            self._rest.observe(frames)
+            return ()
+        screen, estimate = self._senses
+        poses, times = screen.sift(frames, motion_of(estimate.state))
+        estimate.observe(now, poses, samples)
+        return times
+
+    def _by_the_law(self, now: float, estimate: MotionFilter) -> Command | None:
+        """After a failure it is flown without the obstacles, and after another not at all."""
+        if LAW in self.failures:
             return None
-        command = landing.command(now)
-        if not _is_sane(command):
-            raise ArithmeticError(f"the landing asked for {command}")
-        self.flew_blind |= landing.is_blind
-        with suppress(Exception):  # it is only reported
-            _, position, velocity = landing.motion(now)
-            self.takeover = replace(self.takeover, position=position, velocity=velocity)
-        return MOTORS_OFF if uprightness(tracker.screen.quaternion) < math.cos(TUMBLE) else command
+        with self._surviving(LAW):
+            if self._descent is None:
+                room, latency = self._settings.room(estimate.floor), self._settings.latency
+                self._descent = Descent(now, estimate, room, latency, self._most_thrust)
+            descent = self._descent
+            if descent.room.obstacles:
+                with self._surviving("to keep clear of obstacles"):
+                    return self._checked(descent.command(now))
+                descent.room = descent.room._replace(obstacles=Obstacles((), 0.0))
+            return self._checked(descent.command(now))
+        return None
+
+    def _checked(self, command: Command) -> Command:
+        if not self._is_sane(command):
+            raise ArithmeticError(f"the descent asked for {command}")
+        return command
+
+    def _with_motion(self, takeover: Takeover, estimate: MotionFilter) -> Takeover:
+        if self._descent is None or LAW in self.failures:
+            return takeover
+        _, position, velocity = self._descent.motion
+        self.flew_blind |= self._descent.is_blind
+        found = hard_touchdown(estimate, self._descent.room, self.over)
+        hard = found.get(Condition.HARD_TOUCHDOWN, takeover.hard_touchdown)
+        return replace(takeover, position=position, velocity=velocity, hard_touchdown=hard)
 
     def _has_waited_enough(self, now: float) -> bool:
-        if now - self._ordered_at >= (STALE_AFTER if self._tracker else STALE_ON_GROUND):
+        waited = now - self._ordered_at
+        if waited >= (STALE_AFTER if self._senses else STALE_ON_GROUND):
             return True
-        with self._surviving():
-            if self._tracker and not self.failure:
-                return self._must_act_early(now, self._tracker)
+        late = waited >= max(LATE_PERIODS * self._settings.control_period, LEAST_LATE)
+        with self._surviving(LAW):
+            if late and self._senses and LAW not in self.failures:
+                return self._must_act_early(now, self._senses[1])
         return False
 
-    def _must_act_early(self, now: float, tracker: Tracker) -> bool:
-        waited, settings = now - self._ordered_at, self._settings
-        late = waited >= max(LATE_PERIODS * settings.control_period, LEAST_LATE)
-        landing = tracker.screen.position[2] < tracker.floor + NEARLY_DOWN
-        if not late or landing or now - tracker.screen.t > COAST_AFTER:
+    def _must_act_early(self, now: float, estimate: MotionFilter) -> bool:
+        if estimate.state.z < estimate.floor + NEARLY_DOWN or now - estimate.state.t > LONGEST_SPAN:
             return False
-        held = motion_of(now, tracker.predict(self._ordered_at + STALE_AFTER + REACTION_TIME))
-        return not could_stop_inside(held, tracker.room)
+        held = motion_of(estimate.predict(now, self._ordered_at + STALE_AFTER + REACTION_TIME))
+        return not self._settings.room(estimate.floor).could_stop_inside(held)
 
-    def _start_tracking(self, now: float) -> None:
-        rest = self._rest
-        if rest.poses and now - rest.poses[-1].t < RESTING_POSES_WITHIN:
-            with self._surviving():
-                self._tracker = Tracker(self._settings, rest.clock, list(rest.poses))
-        if self.failure:
-            self.take_over(now, "bad_command", f"the guard has failed with {self.failure}")
-        elif not self._tracker:
-            self.take_over(now, "no_poses", f"the guard gets none from {self._settings.endpoint}")
+    def _start_sensing(self, now: float) -> None:
+        with self._surviving(LAW):
+            if screen := self._rest.screen(now):
+                self._senses = screen, MotionFilter.at_rest(self._settings.vehicle, screen.pose)
+        if failure := next(iter(self.failures.values()), None):
+            self.take_over("bad_command", f"the guard has failed with {failure}")
+        elif not self._senses:
+            self.take_over("no_poses", f"the guard gets none from {self._settings.endpoint}")
 
     def _sending(self, now: float, command: Command) -> Command:
         self._command = command
-        if self._tracker:
+        if self._senses:
             self._level.note(now, command)
-            with self._surviving():
-                self._tracker.note(now, command)
+            with self._surviving(LAW):
+                self._senses[1].note(now, command)
         return command
 
-
-def _is_sane(command: Command) -> bool:
-    """No comparison holds for a NaN."""
-    return (
-        abs(command.roll) <= ABSURD_ANGLE
-        and abs(command.pitch) <= ABSURD_ANGLE
-        and abs(command.yaw_rate) <= ABSURD_YAW_RATE
-        and 0 <= command.thrust <= MAX_THRUST
-    )
+    def _is_sane(self, command: Command) -> bool:
+        """No comparison holds for a NaN."""
+        return (
+            abs(command.roll) <= ABSURD_ANGLE
+            and abs(command.pitch) <= ABSURD_ANGLE
+            and abs(command.yaw_rate) <= ABSURD_YAW_RATE
+            and 0 <= command.thrust <= self._most_thrust
+        )

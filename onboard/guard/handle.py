@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 
@@ -12,6 +13,7 @@ from firmware_bridge.messages import MOTORS_OFF, Telemetry
 from firmware_bridge.silence import Silence
 from onboard.guard.messages import GuardReport, GuardSettings, LineReader, Order
 from onboard.guard.requests import Requests
+from onboard.log.format import Header
 
 STARTS_WITHIN = 30.0
 FROZEN_AFTER = 2.0  # by then the firmware has dropped the vehicle
@@ -25,7 +27,13 @@ _decode_report = msgspec.json.Decoder(GuardReport).decode
 class GuardHandle:
     """Starts the guard, which connects at once. No method but `close` ever waits."""
 
-    def __init__(self, settings: GuardSettings, requests: Requests, lock: int) -> None:
+    def __init__(
+        self,
+        settings: GuardSettings,
+        requests: Requests,
+        lock: int,
+        log: tuple[Path, Header] | None = None,
+    ) -> None:
         """`lock` is the flight lock's descriptor, which the guard inherits."""
         self.report = GuardReport()  # the latest
         self.error: str | None = None  # why there is no guard any more
@@ -37,9 +45,10 @@ class GuardHandle:
         self._reports = LineReader(reports)
         pipes = (its_orders, its_reports, -1 if requests.pipe is None else 0)  # 0: its stdin
         program = [sys.executable, "-P", "-m", "onboard.guard.process", _encode(settings).decode()]
+        log_arguments = (str(log[0]), _encode(log[1]).decode()) if log else ("", "")
         try:
             self._process = subprocess.Popen(
-                [*program, *map(str, pipes)],
+                [*program, *log_arguments, *map(str, pipes)],
                 stdin=subprocess.DEVNULL if requests.pipe is None else requests.pipe,
                 stdout=subprocess.DEVNULL,
                 pass_fds=(its_orders, its_reports, lock),

@@ -8,7 +8,8 @@ from msgspec import Struct
 from firmware_bridge.messages import Command, Telemetry, VehicleInfo
 from models.arrays import Vector3
 from models.vehicle import Vehicle
-from onboard.obstacles.prisms import Prism
+from onboard.obstacles.prisms import Obstacles, Prism
+from onboard.recovery.room import Room
 from onboard.step.records import Request, StepOutput, Takeover
 
 if TYPE_CHECKING:  # the guard's process gets `GuardSettings`, and loads no configuration
@@ -52,6 +53,10 @@ class GuardSettings(Struct, frozen=True):
             config.obstacles().prisms,
             config.vehicle.airframe.radius,
         )
+
+    def room(self, floor: float) -> Room:
+        obstacles = Obstacles(self.prisms, self.vehicle_radius)
+        return Room(self.arena_min, self.arena_max, obstacles, floor)
 
 
 class Order(Struct, frozen=True):

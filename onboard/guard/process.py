@@ -13,6 +13,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import msgspec
 
@@ -20,9 +21,11 @@ from firmware_bridge.messages import MOTORS_OFF, Command, PoseFrame, Telemetry
 from firmware_bridge.poses import PoseReceiver
 from firmware_bridge.sender import Sender
 from onboard.guard.guard import PERIOD, Guard
+from onboard.guard.log import GuardLog
 from onboard.guard.messages import GuardReport, GuardSettings, LineReader, Order
 from onboard.guard.requests import Requests
 from onboard.host.scheduling import GUARD_PRIORITY, real_time_priority
+from onboard.log.format import Header
 from onboard.step.records import Request
 
 HEARTBEAT = 0.25
@@ -35,13 +38,21 @@ _decode_order = msgspec.json.Decoder(Order).decode
 class GuardProcess:
     """One thread follows the poses, one forwards orders, and the sender's calls cflib."""
 
-    def __init__(self, settings: GuardSettings, orders: int, reports: int, operator: int) -> None:
-        self._guard = Guard(settings)
+    def __init__(
+        self,
+        settings: GuardSettings,
+        log: GuardLog | None,
+        orders: int,
+        reports: int,
+        operator: int,
+    ) -> None:
+        self._log, self._guard = log, Guard(settings, log.write) if log else Guard(settings)
         self._turn = threading.Lock()  # at the guard, and at the reports
         self._orders, self._reports = LineReader(orders), reports
         self._heard = time.monotonic()
         self._reported, self._reported_at = GuardReport(), 0.0
-        self._telemetry: deque[Telemetry] = deque(maxlen=20)
+        self._telemetry: deque[Telemetry] = deque(maxlen=20)  # to report
+        self._unseen: deque[Telemetry] = deque(maxlen=20)  # by the guard itself
         self._announced: set[str] = set()
         self._signals, self._operator = Requests(), Requests()
         self._signals.catch_signals()
@@ -53,7 +64,7 @@ class GuardProcess:
             settings.uri,
             estimator=settings.estimator,
             emergency_stop_watchdog=settings.emergency_stop_watchdog,
-            on_telemetry=self._telemetry.append,
+            on_telemetry=self._on_telemetry,
         )
         threading.Thread(target=self._forward, name="orders", daemon=True).start()
         if operator >= 0:
@@ -68,8 +79,9 @@ class GuardProcess:
                     self._take_orders()  # after a pause of this process, they may be waiting
                     guard.request(self._request)
                     if sender.vehicle:
-                        guard.link_is_up(time.monotonic())
-                    self._send(guard.update(time.monotonic(), frames, sender.telemetry))
+                        guard.link_is_up(time.monotonic(), sender.vehicle)
+                    samples = _taken(self._unseen)
+                    self._send(guard.update(time.monotonic(), frames, samples))
                     with self._shielded("to report"):
                         self._report()
                 if guard.takeover and not guard.over:
@@ -77,13 +89,19 @@ class GuardProcess:
                         f"the guard lands: {guard.takeover.cause}; "
                         f"`kill -INT {os.getpid()}`, twice with a pause, stops the motors"
                     )
-                if guard.failure:
-                    self._failed("in its law", guard.failure)
+                for task, error in list(guard.failures.items()):
+                    self._failed(task, error)
         finally:
             sender.close()
+        if self._log and (loss := self._log.close()):
+            _announce(f"warning: {loss}").join(HEARTBEAT)
         if names := ", ".join(sender.left_changed):
             warning = f"warning: {names} could not be put back; restart the Crazyflie"
             _announce(warning).join(HEARTBEAT)
+
+    def _on_telemetry(self, sample: Telemetry) -> None:
+        self._unseen.append(sample)
+        self._telemetry.append(sample)
 
     def _collect(self, until: float) -> Sequence[PoseFrame]:
         with self._shielded("to read poses"):
@@ -128,11 +146,11 @@ class GuardProcess:
             try:
                 order = _decode_order(line)
             except ValueError:  # JSON has no NaN
-                guard.take_over(now, "bad_command", "the controller's command is not finite")
+                guard.take_over("bad_command", "the controller's command is not finite")
             else:
                 self._send(guard.obey(now, order), order.arm)
         if self._orders.ended:
-            guard.take_over(time.monotonic(), "loop_stalled", "the controller has gone")
+            guard.take_over("loop_stalled", "the controller has gone")
 
     def _send(self, command: Command | None, arm: bool = False) -> None:
         if self._guard.over:
@@ -162,10 +180,15 @@ class GuardProcess:
         unread = self._reported.takeover and now - self._heard > UNREAD_AFTER
         if guard.over or (due and not unread):
             self._reported, self._reported_at = report, now
-            samples = tuple(self._telemetry.popleft() for _ in range(len(self._telemetry)))
+            samples = _taken(self._telemetry)
             line = msgspec.json.encode(msgspec.structs.replace(report, telemetry=samples))
             with suppress(BlockingIOError, BrokenPipeError):
                 os.write(self._reports, line + b"\n")
+
+
+def _taken(samples: deque[Telemetry]) -> tuple[Telemetry, ...]:
+    """Safe while another thread appends."""
+    return tuple(samples.popleft() for _ in range(len(samples)))
 
 
 def _announce(line: str) -> threading.Thread:
@@ -180,13 +203,14 @@ def _announce(line: str) -> threading.Thread:
     return thread
 
 
-def main(settings: str, *descriptors: str) -> None:
+def main(settings: str, log_path: str, header: str, *descriptors: str) -> None:
     """The flight lock is among the open files, and is held until this process ends."""
     gc.freeze()  # a collection then has next to nothing to look through
     with real_time_priority(GUARD_PRIORITY):
         orders, reports, operator = map(int, descriptors)
         decoded = msgspec.json.decode(settings, type=GuardSettings)
-        GuardProcess(decoded, orders, reports, operator).run()
+        log = GuardLog(Path(log_path), msgspec.json.decode(header, type=Header)) if header else None
+        GuardProcess(decoded, log, orders, reports, operator).run()
         os._exit(0)  # a wedged cflib leaves threads that would never be joined
 
 

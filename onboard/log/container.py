@@ -17,7 +17,7 @@ from mcap.writer import MCAP0_MAGIC, CompressionType, Writer
 
 from models.build import build_name
 from onboard.log import json_codec
-from onboard.log.format import MODEL_ATTACHMENT, TOPICS, VERSION, Header, Source
+from onboard.log.format import TOPICS, VERSION, Header, Source
 
 _RECORD_HEAD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, two times
@@ -37,7 +37,7 @@ def new_header(source: Source, preset: str, **details: Any) -> Header:
 class LogEncoder:
     """Builds a log in `pending`. The caller takes bytes off its front as they reach the disk."""
 
-    def __init__(self, header: Header, model: bytes | None = None) -> None:
+    def __init__(self, header: Header, attachment: tuple[str, bytes] | None = None) -> None:
         self.pending = bytearray()
         self._length = 0
         self._origin: float | None = None
@@ -50,8 +50,9 @@ class LogEncoder:
         )
         self._writer.start()
         self._add(header, 0)
-        if model is not None:
-            self._writer.add_attachment(0, 0, MODEL_ATTACHMENT, "application/msgpack", model)
+        if attachment is not None:
+            name, content = attachment
+            self._writer.add_attachment(0, 0, name, "application/msgpack", content)
 
     def add(self, message: msgspec.Struct, t: float) -> None:
         """MCAP's own time stamps count from the first message's `t`."""

@@ -1,5 +1,6 @@
 """The channels of a flight log, and the messages on them."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -9,7 +10,9 @@ from onboard.step.records import FollowStep, StepInput, StepOutput
 
 VERSION = 2
 CUSTOM_CONTROLLER = "custom"  # a residual model of the user's own, which no log can hold
-MODEL_ATTACHMENT = "model.msgpack"
+GUARD_CONTROLLER = "guard"
+MODEL_ATTACHMENT, ESTIMATE_ATTACHMENT = "model.msgpack", "estimate.msgpack"
+GUARD_SUFFIX = "-guard.mcap"
 
 Source = Literal["flight", "simulation", "import"]
 
@@ -68,6 +71,10 @@ class ImportedCommand(Struct, frozen=True, gc=False):
     roll: float
     pitch: float
     thrust: float
+
+
+def guard_log_path(log: Path) -> Path:
+    return log.with_name(log.stem + GUARD_SUFFIX)
 
 
 TOPICS: dict[type[Struct], str] = {

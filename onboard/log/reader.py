@@ -22,6 +22,8 @@ from onboard.log import json_codec
 from onboard.log.container import ChecksumError, LogScanner
 from onboard.log.format import (
     CUSTOM_CONTROLLER,
+    ESTIMATE_ATTACHMENT,
+    GUARD_CONTROLLER,
     MODEL_ATTACHMENT,
     TOPICS,
     VERSION,
@@ -52,11 +54,16 @@ class FlightLog:
     poses: list[ImportedPose] = field(default_factory=list)
     commands: list[ImportedCommand] = field(default_factory=list)
     model_bytes: bytes = b""
+    estimate_bytes: bytes = b""  # in a guard's log
     warnings: list[str] = field(default_factory=list)
 
     @property
     def imported(self) -> bool:
         return self.header.source == "import"
+
+    @property
+    def of_guard(self) -> bool:
+        return self.header.controller == GUARD_CONTROLLER
 
     @cached_property
     def model(self) -> Model | None:
@@ -74,6 +81,10 @@ class FlightLog:
     @cached_property
     def setup(self) -> FlightSetup:
         """What was flown. An imported flight has none."""
+        if self.of_guard:
+            raise InputError(
+                f"{self.path}: the guard's log holds no mission; give the flight's own"
+            )
         return FlightSetup(
             self.config,
             self._convert(self.header.mission, Mission, "mission"),
@@ -84,7 +95,7 @@ class FlightLog:
     @property
     def controller(self) -> ControllerKind:
         """The one that flew, or `dual` in place of one that cannot be run here."""
-        if self.imported or self.header.controller == CUSTOM_CONTROLLER:
+        if self.imported or self.header.controller in (CUSTOM_CONTROLLER, GUARD_CONTROLLER):
             return "dual"
         return self._convert(self.header.controller, ControllerKind, "controller")
 
@@ -143,6 +154,8 @@ def decode_log(data: bytes, path: Path) -> FlightLog:
                 decoded.append(decoder.decode(payload))
             elif topic == MODEL_ATTACHMENT:
                 log.model_bytes = bytes(payload)
+            elif topic == ESTIMATE_ATTACHMENT:
+                log.estimate_bytes = bytes(payload)
     except (ValueError, RecursionError) as error:
         if scanner.closed or isinstance(error, ChecksumError):
             raise _damaged(path, f"at byte {scanner.offset}: {error}") from error

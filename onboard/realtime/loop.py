@@ -22,7 +22,8 @@ from onboard.guard.messages import GuardSettings
 from onboard.guard.requests import Requests
 from onboard.host.flight_lock import exclusive_use
 from onboard.host.scheduling import no_garbage_collection, real_time_priority
-from onboard.log.writer import FlightLogWriter
+from onboard.log.format import guard_log_path
+from onboard.log.writer import FlightLogWriter, guard_header
 from onboard.realtime.links import Links
 from onboard.step.goals import Goal
 from onboard.step.records import Event, Outcome, StepInput, StepOutput
@@ -46,6 +47,7 @@ class FlightResult:
     events: list[Event] = field(default_factory=list)
     missed_deadlines: int = 0
     frame_grid: FrameGrid | None = None
+    packet_rate: float | None = None
     # For each step in the air, seconds from its start, and from its newest pose, to its command.
     step_seconds: "array[float]" = field(default_factory=lambda: array("f"))
     latencies: "array[float]" = field(default_factory=lambda: array("f"))
@@ -65,6 +67,7 @@ class FlightResult:
 
     def record(self, output: StepOutput, step: StepInput, seconds: float) -> None:
         self.events += output.events
+        self.packet_rate = step.vehicle.packet_rate if step.vehicle else self.packet_rate
         self.missed_deadlines += step.missed_deadline
         if output.reference and output.position and output.pose_age is not None:
             self.step_seconds.append(seconds)
@@ -135,7 +138,11 @@ def _guarded(
     try:
         with exclusive_use(setup.config.link.uri, holder) as lock:
             log = FlightLogWriter(log_path, setup, "flight", warnings) if log_path else None
-            guard = GuardHandle(GuardSettings.of(setup.config, setup.vehicle), requests, lock)
+            its_log = (
+                (guard_log_path(log_path), guard_header(setup, "flight")) if log_path else None
+            )
+            settings = GuardSettings.of(setup.config, setup.vehicle)
+            guard = GuardHandle(settings, requests, lock, its_log)
         with (
             closing(guard),
             real_time_priority(PRIORITY),

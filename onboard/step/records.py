@@ -1,8 +1,10 @@
 """What goes into and comes out of one step. The flight log stores these as they are."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from firmware_bridge.messages import Command, Failsafe, PoseFrame, Telemetry, VehicleInfo
 from models.arrays import Vector3
@@ -25,6 +27,7 @@ class Takeover(Struct, frozen=True, omit_defaults=True):
     command: Command
     position: Vector3 | None = None
     velocity: Vector3 | None = None
+    hard_touchdown: str | None = None  # if it has had one: the event's cause
 
     @property
     def is_down(self) -> bool:
@@ -56,6 +59,10 @@ class StepInput(Struct, frozen=True, omit_defaults=True):
     @property
     def all_telemetry(self) -> tuple[Telemetry, ...]:
         return (*self.earlier_telemetry, self.telemetry) if self.telemetry else ()
+
+    def with_telemetry(self, samples: Sequence[Telemetry]) -> "StepInput":
+        newest = samples[-1] if samples else None
+        return replace(self, telemetry=newest, earlier_telemetry=tuple(samples[:-1]))
 
 
 class Event(Struct, frozen=True):
@@ -90,8 +97,8 @@ class StepOutput(Struct, frozen=True, omit_defaults=True):
 
     @property
     def can_be_followed(self) -> bool:
-        """The controller flies on poses, so follow steps are worth making."""
-        return self.diagnostics is not None and self.phase != "descent"
+        """The controller has the vehicle in the air, so follow steps are worth making."""
+        return self.diagnostics is not None
 
 
 class FollowStep(Struct, frozen=True):

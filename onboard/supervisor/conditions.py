@@ -61,7 +61,8 @@ class Condition(StrEnum):
     BAD_COMMAND = auto()
     GUARD_LOST = auto()
     TUMBLED = auto()
-    NO_TOUCHDOWN = auto()
+    LANDING_FAILED = auto()
+    SLOW_RADIO = auto()
     # Reported, and flown through.
     FIRMWARE_RELEASE = auto()
     FIRMWARE_BUILD = auto()
@@ -69,6 +70,9 @@ class Condition(StrEnum):
     POSITIONING_DECK = auto()
     OSCILLATION = auto()
     COMMAND_CUT = auto()
+    HARD_TOUCHDOWN = auto()
+    NO_INTEGRALS = auto()
+    RADIO_QUEUE = auto()
     RADIO_DROPOUT = auto()
     POSE_GAP = auto()
     POSE_REJECTED = auto()
@@ -89,6 +93,10 @@ _FLASH = "flash release 2025.12.1 or later with `dgpmpc-onboard flash`"
 _RINGING = (
     "train on this flight's log, which identifies the vehicle's delay and lags; look for a slow "
     "radio or late poses; or raise mpc.input_weight"
+)
+_RADIO = (
+    "give each vehicle a Crazyradio of its own, move it nearer, try another channel, "
+    "and raise or remove rate_limit in link.uri"
 )
 _LIFT = "fit a charged battery, take off weight, and check the propellers and vehicle.preset"
 
@@ -150,7 +158,11 @@ CURES = {
     Condition.BAD_COMMAND: "this is a bug in dgpmpc: please report it, with the log",
     Condition.GUARD_LOST: "check the vehicle, and restart it if it has locked",
     Condition.TUMBLED: "check the propellers and motors, then run `dgpmpc-onboard check --tilt`",
-    Condition.NO_TOUCHDOWN: "check that the vehicle is down, and that arena.min is at the floor",
+    Condition.LANDING_FAILED: "see the events before; if it recurs, train again or use no model",
+    Condition.HARD_TOUCHDOWN: "check the propellers, the motors and the markers",
+    Condition.SLOW_RADIO: _RADIO,
+    Condition.RADIO_QUEUE: _RADIO,
+    Condition.NO_INTEGRALS: f"fly in gentle air only, or {_FLASH}",
     Condition.COMMAND_CUT: "slow the fans or the mission, or widen [limits]",
     Condition.OSCILLATION: _RINGING,
     Condition.LASTING_OSCILLATION: _RINGING,

@@ -3,6 +3,8 @@
 import math
 import re
 
+from firmware_bridge.downlink import SHEDDING
+from firmware_bridge.integrals import INTEGRAL_VARIABLES
 from firmware_bridge.messages import VehicleInfo
 from firmware_bridge.releases import (
     BUILD_MASS,
@@ -17,6 +19,8 @@ from onboard.supervisor.conditions import Condition, Findings
 
 # The presets' vehicles, simulators of them, and a firmware that does not tell.
 KNOWN_MODEL = re.compile(r"^Crazyflie 2\.|\bsim|\bsitl|^unknown model$", re.IGNORECASE)
+POSITION_RATE = 50.0  # of those that the firmware's Kalman filter is fed
+RATE_MARGIN = 1.1
 UPGRADE_KIT = "cf21-upgrade"
 PRESETS_RELEASE = "2025.12.1"
 COMPENSATED_RELEASE = "2025.09"  # of brushed motors, by a curve for each kind of propeller
@@ -35,6 +39,11 @@ def review_firmware(vehicle: VehicleInfo, config: Config) -> Findings:
         findings[Condition.UNKNOWN_PLATFORM] = (
             f"the vehicle is a {vehicle.model_name!r}, whose mass and thrust no preset knows"
         )
+    if not set(INTEGRAL_VARIABLES).isdisjoint(vehicle.missing):
+        findings[Condition.NO_INTEGRALS] = (
+            "the firmware does not log its attitude loop's integrals, so commands are not held "
+            "to the limit of airspeed"
+        )
     decks = " and ".join(f"a {name} deck" for name in vehicle.positioning_decks)
     if decks and config.link.estimator == "kalman":
         findings[Condition.MIXED_FRAMES] = (
@@ -43,6 +52,21 @@ def review_firmware(vehicle: VehicleInfo, config: Config) -> Findings:
     elif decks:
         findings[Condition.POSITIONING_DECK] = f"the vehicle has {decks}, which this flight ignores"
     return {condition: cause for condition, cause in findings.items() if cause}
+
+
+def slow_link(config: Config, vehicle: VehicleInfo | None) -> Findings:
+    """Each exchange carries one packet each way, so the busier direction decides."""
+    upward = config.mpc.rate_hz * config.mpc.commands_per_plan
+    upward += POSITION_RATE * (config.link.estimator == "kalman")
+    needed = math.ceil(round(RATE_MARGIN * max(upward, SHEDDING[0].packet_rate), 6))
+    if 0 < config.link.rate_limit < needed:
+        found = f"rate_limit in link.uri allows {config.link.rate_limit}"
+    elif vehicle and vehicle.packet_rate is not None and vehicle.packet_rate < needed:
+        found = f"it carries {vehicle.packet_rate:.0f}"
+    else:
+        return {}
+    cause = f"the radio is too slow: {found} packets a second, and a flight needs {needed}"
+    return {Condition.SLOW_RADIO: cause}
 
 
 def _release(vehicle: VehicleInfo) -> str:

@@ -2,7 +2,6 @@
 
 import math
 
-from firmware_bridge.units import MAX_THRUST
 from models.arrays import Vector3
 from onboard.config import Config
 from onboard.supervisor.conditions import Condition, Findings
@@ -18,6 +17,8 @@ STARVED_SINK, STARVED_TIME = 0.15, 0.25  # m/s beyond the reference's; s, for th
 CONTROL_FAULT_TIME = 2.0
 DELAY_TIME = 3.0
 CUT_TIME = 0.5
+# A landing that is this far above or below its reference, or sinks this much faster, has failed.
+STRAY_HEIGHT, STRAY_TIME, STRAY_SINK = 0.2, 0.5, 0.45
 
 
 def delay_cause(delay: float) -> str:
@@ -42,6 +43,7 @@ class Monitor:
         self._late = Persistence(DELAY_TIME)
         self._off_track = Persistence(TRACKING_TIME)
         self._saturated = Persistence(SATURATION_TIME)
+        self._stray = Persistence(STRAY_TIME)
         self._cut = Persistence(CUT_TIME)
         self._starved, self._climb_rate = Persistence(STARVED_TIME), 0.0
         self._control_fault = Persistence(CONTROL_FAULT_TIME)
@@ -93,11 +95,27 @@ class Monitor:
                 "it is carried off its path: the attitude loop has no torque left for this airspeed"
             )
 
-    def is_starved(self, dt: float, thrust: float, climb_rate: float, wanted: float) -> bool:
-        """It sinks ever faster at full thrust, as when the mixer spends that on a jet's moment."""
+    def is_starved(self, dt: float, share: float, climb_rate: float, wanted: float) -> bool:
+        """It sinks ever faster at full thrust, as when the mixer spends that on a jet's moment.
+
+        `share` is the last thrust over the most that the firmware takes.
+        """
         losing = climb_rate < min(self._climb_rate, min(wanted, 0.0) - STARVED_SINK)
         self._climb_rate = climb_rate
-        return self._starved.exceeded(thrust > 0.97 * MAX_THRUST, dt) and losing
+        return self._starved.exceeded(share > 0.97, dt) and losing
+
+    def check_landing(
+        self, dt: float, motion: Motion, reference: Motion, findings: Findings
+    ) -> None:
+        above = motion.position[2] - reference.position[2]
+        faster = reference.velocity[2] - motion.velocity[2]
+        if self._stray.exceeded(abs(above) > STRAY_HEIGHT, dt):
+            how = f"is {abs(above):.2f} m too {'high' if above > 0 else 'low'}"
+        elif faster > STRAY_SINK and above < 0:
+            how = f"sinks {faster:.1f} m/s too fast"
+        else:
+            return
+        findings[Condition.LANDING_FAILED] = f"the landing {how}, so the recovery flies it"
 
     def check_cut(self, dt: float, cut_by: str | None, findings: Findings) -> None:
         if self._cut.exceeded(cut_by is not None, dt):

@@ -14,7 +14,7 @@ from onboard.calibration.pose_clock import PoseClock
 from onboard.config import Config
 from onboard.step.records import StepInput
 from onboard.supervisor.conditions import Condition, Findings
-from onboard.supervisor.firmware_review import review_firmware
+from onboard.supervisor.firmware_review import review_firmware, slow_link
 from onboard.supervisor.monitor import delay_cause
 from onboard.supervisor.pose_screen import (
     TakeoffPose,
@@ -112,7 +112,7 @@ class Preflight:
 
     def _vehicle_faults(self) -> Findings:
         preset, health = self._config.vehicle.preset, self._health
-        faults: Findings = {}
+        faults = slow_link(self._config, health.info)
         if self._model_preset not in (None, preset):
             faults[Condition.WRONG_MODEL] = (
                 f"the model is for the preset {self._model_preset!r}, not {preset!r}"

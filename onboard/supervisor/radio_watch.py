@@ -9,6 +9,7 @@ from onboard.supervisor.conditions import Condition, Findings
 
 OVERDUE = 0.16  # telemetry comes every 0.1 s
 DROPOUT = 0.25  # so one lost sample is none
+HELD_BACK = 0.11  # the age of a sample that a shorter dropout has kept in the firmware's queue
 SETTLE_TIME = 0.3  # after a dropout, until the vehicle does again what it was told
 ECHO_WITHIN, ECHO_TOLERANCE = 0.2, thrust_from_counts(1.5)
 
@@ -32,7 +33,7 @@ class RadioWatch:
     def check(self, t: float, samples: tuple[Telemetry, ...], findings: Findings) -> None:
         since, cause = None, ""
         for sample in samples:
-            if sample.received - self._heard > DROPOUT:
+            if sample.received - self._heard > (OVERDUE if sample.age > HELD_BACK else DROPOUT):
                 since, cause = self._heard, _silence(sample.received - self._heard)
             self._heard = max(self._heard, sample.received)
             if not self._is_stuck(sample):
@@ -56,7 +57,7 @@ class RadioWatch:
         for sent_at, thrust in reversed(self._sent):
             if abs(thrust - sample.thrust) < ECHO_TOLERANCE:
                 return False
-            if sent_at < sample.received - ECHO_WITHIN:
+            if sent_at < sample.t - ECHO_WITHIN:
                 break
         return True
 

@@ -19,7 +19,7 @@ class State(StrEnum):
     MISSION = auto()
     LANDING = auto()  # the planned one, after the mission
     EARLY_LANDING = auto()
-    BLIND_DESCENT = auto()
+    RECOVERY = auto()  # `onboard.recovery` flies, with poses or without
     GUARD_LANDING = auto()  # the guard flies, and the controller only keeps the log
     OFF = auto()
 
@@ -37,7 +37,7 @@ PHASES: dict[State, Phase] = {
     State.MISSION: "mission",
     State.LANDING: "landing",
     State.EARLY_LANDING: "landing",
-    State.BLIND_DESCENT: "descent",
+    State.RECOVERY: "landing",  # "descent" while it is blind
     State.GUARD_LANDING: "landing",
     State.OFF: "done",
 }
@@ -49,30 +49,32 @@ TAKEN_OVER = (C.LOOP_STALLED, C.BAD_COMMAND, C.FAILSAFE_RAN_OUT)
 # These leave the planned landing alone, since it is their cure.
 DEGRADED = (
     *(C.LAND_REQUESTED, C.LOW_BATTERY, C.THRUST_SATURATED, C.NO_THRUST_MARGIN),
-    *(C.CONTROL_FAILING, C.POSE_DELAY, C.LASTING_OSCILLATION),
+    *(C.POSE_DELAY, C.LASTING_OSCILLATION, C.SLOW_RADIO),
 )
+# After these the MPC cannot be trusted with the landing.
+UNCONTROLLED = (C.POSES_LOST, C.CONTROL_FAILING, C.LEFT_ARENA, C.TRACKING_ERROR, C.OVERPOWERED)
 # After these the vehicle may be far from the plan, so the landing starts from where it is.
-OFF_PLAN = (C.RADIO_LOST, C.BODY_FRAME, C.LEFT_ARENA, C.TRACKING_ERROR, C.OVERPOWERED)
+OFF_PLAN = (C.RADIO_LOST, C.BODY_FRAME)
 UNFIT = (
     *(C.WRONG_MODEL, C.WRONG_AIRFRAME, C.NO_RADIO, C.NO_POSES, C.WRONG_BODY, C.LOW_POSE_RATE),
     *(C.FIRMWARE_TOO_OLD, C.UNKNOWN_PLATFORM, C.MIXED_FRAMES, C.UNRESOLVED_NAME),
     *(C.MILLIMETRES, C.Y_UP, C.OUTSIDE_ARENA, C.OBSTRUCTED, C.NOT_LEVEL, C.NOT_STILL),
     *(C.POSES_FROZEN, C.NOT_TILTED, C.NOT_ARMED),
 )
-ANY_FAULT = (*FATAL, *TAKEN_OVER, *UNFIT, C.POSES_LOST, *OFF_PLAN, *DEGRADED)
-PROGRESS = frozenset(Condition) - {*ANY_FAULT, C.NO_TOUCHDOWN}
+ANY_FAULT = (*FATAL, *TAKEN_OVER, *UNFIT, *UNCONTROLLED, *OFF_PLAN, *DEGRADED)
+PROGRESS = frozenset(Condition) - set(ANY_FAULT)
 
 Row = tuple[tuple[Condition, ...], State]
 _IN_FLIGHT: tuple[Row, ...] = (
     (TAKEN_OVER, State.GUARD_LANDING),
     (FATAL, State.OFF),
-    ((C.POSES_LOST,), State.BLIND_DESCENT),
+    (UNCONTROLLED, State.RECOVERY),
     ((*OFF_PLAN, *DEGRADED), State.EARLY_LANDING),
 )
 _LANDING: tuple[Row, ...] = (
     (TAKEN_OVER, State.GUARD_LANDING),
-    ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
-    ((C.POSES_LOST,), State.BLIND_DESCENT),
+    ((*FATAL, C.TOUCHED_DOWN), State.OFF),
+    ((*UNCONTROLLED, C.LANDING_FAILED), State.RECOVERY),
 )
 # The first row with a condition that holds is taken. No row leads back from a landing.
 TRANSITIONS: dict[State, tuple[Row, ...]] = {
@@ -93,11 +95,7 @@ TRANSITIONS: dict[State, tuple[Row, ...]] = {
     State.MISSION: (*_IN_FLIGHT, ((C.MISSION_FLOWN,), State.LANDING)),
     State.LANDING: (*_LANDING, (OFF_PLAN, State.EARLY_LANDING)),
     State.EARLY_LANDING: _LANDING,
-    State.BLIND_DESCENT: (
-        (TAKEN_OVER, State.GUARD_LANDING),
-        ((*FATAL, C.TOUCHED_DOWN, C.NO_TOUCHDOWN), State.OFF),
-        ((C.POSES_BACK,), State.EARLY_LANDING),
-    ),
+    State.RECOVERY: _LANDING[:2],
     State.GUARD_LANDING: (((*FATAL, C.TOUCHED_DOWN), State.OFF),),
     State.OFF: (),
 }

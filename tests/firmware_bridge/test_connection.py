@@ -46,7 +46,7 @@ def connected(vehicle, pulse=lambda: None, **options):
 
 
 def configure(connection, estimator="complementary"):
-    return prepare(connection, estimator, lambda _: None)
+    return prepare(connection, estimator, lambda _: None)[0]
 
 
 @pytest.mark.parametrize("estimator", ["complementary", "kalman"])

@@ -312,3 +312,18 @@ def test_the_kalman_filter_is_reset_to_the_pose_and_fed_without_the_jumps(link, 
     assert [packet[-1] for packet in vehicle.sent(reset)] == [1, 0]
     assert set(vehicle.sent("6c")) == {b"\x6c" + struct.pack("<fff", 0.5, -1.0, 0.0)}
     assert 5 < len(vehicle.sent("6c")) < seq
+
+
+@pytest.mark.parametrize(("tag", "most"), [("2026.08 +9", 60000), ("2026.10", 65535)])
+def test_the_thrust_is_capped_by_release_and_never_so_small_that_it_is_none(link, tag, most):
+    vehicle = CrazyflieOnPort()
+    vehicle.firmware.tag = tag
+    radio, _ = link(vehicle)
+    assert on_the_wire(radio, vehicle, Command(thrust=1.0))[-2:] == struct.pack("<H", most)
+    radio.send(Command(thrust=0.01))
+    wait_for(lambda: 0 < vehicle.firmware.command.thrust < 0.11)
+
+
+def test_a_link_that_echoes_nothing_has_no_rate_and_still_connects(link):
+    radio, _ = link(CrazyflieOnPort(ignore=lambda packet: packet[0] == 0xFC))
+    assert radio.vehicle.packet_rate is None

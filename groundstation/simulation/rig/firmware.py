@@ -12,7 +12,7 @@ from firmware_bridge import units
 from firmware_bridge.inertial import ONE_G
 from firmware_bridge.integrals import INTEGRAL_VARIABLES
 from firmware_bridge.messages import MOTORS_OFF, Command
-from firmware_bridge.releases import BUILD_MASS, UPGRADE_KIT_BUILD_MASS
+from firmware_bridge.releases import BUILD_MASS, UPGRADE_KIT_BUILD_MASS, most_thrust
 from firmware_bridge.supervisor_info import LOW_POWER_STATE
 from groundstation.simulation.rig.supervisor import FirmwareSupervisor
 from groundstation.simulation.rig.tables import (
@@ -34,7 +34,8 @@ MAX_PACKET_BYTES = 31
 
 FIRMWARE_TAGS = {10: "2025.12.1", 12: "2026.08"}  # by protocol
 SUPERVISOR_PORT_PROTOCOL = 12
-MIN_THRUST_COUNTS = 1000
+# A smaller thrust is none: up to release 2026.08, and after it.
+MIN_THRUST_COUNTS, UNCAPPED_MIN_THRUST_COUNTS = 1000, 7000
 RADIO_SILENCE = 1.0
 
 
@@ -158,7 +159,9 @@ class Firmware:
         values = self.parameters.values
         understood = all(values.get(name, value) == value for name, value in ATTITUDE_MODE.items())
         finite = math.isfinite(roll_deg + pitch_deg + yaw_rate_deg)
-        if counts < MIN_THRUST_COUNTS or not understood or not finite:
+        most = most_thrust(self.tag)
+        least = UNCAPPED_MIN_THRUST_COUNTS if most == 1 else MIN_THRUST_COUNTS
+        if counts < least or not understood or not finite:
             self.supervisor.receive_setpoint(MOTORS_OFF)
             return
         self.supervisor.receive_setpoint(
@@ -166,7 +169,7 @@ class Firmware:
                 roll=units.from_degrees(roll_deg),
                 pitch=units.pitch_from_firmware(pitch_deg),
                 yaw_rate=-units.from_degrees(yaw_rate_deg),
-                thrust=units.thrust_from_counts(float(min(counts, units.THRUST_CAP))),
+                thrust=min(units.thrust_from_counts(float(counts)), most),
             )
         )
 
@@ -178,7 +181,7 @@ class Firmware:
             "pm.vbat": sensors.battery_voltage,
             "pm.vbatMV": sensors.battery_voltage * 1000,
             "pm.state": LOW_POWER_STATE * sensors.battery_low,
-            "stabilizer.thrust": units.thrust_to_counts(self.command.thrust),
+            "stabilizer.thrust": round(self.command.thrust * units.THRUST_FULL_SCALE),
             "stateEstimate.roll": units.to_degrees(sensors.roll),
             "stateEstimate.pitch": -units.to_degrees(sensors.pitch),
             "stateEstimate.yaw": units.to_degrees(sensors.yaw),

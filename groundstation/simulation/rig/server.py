@@ -92,7 +92,7 @@ class Rig:
         with suppress(BlockingIOError, ConnectionError):
             for _ in range(MAX_PACKETS_A_SLICE):
                 packet, self._client = self._radio.recvfrom(64)
-                if reply := self.vehicle.receive(packet):
+                for reply in self.vehicle.receive(packet):
                     self._send(reply)
 
     def _send(self, packet: bytes) -> None:

@@ -1,10 +1,12 @@
 """The virtual firmware wired to a simulated world, with a power switch. No clock, no socket."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from firmware_bridge.messages import MOTORS_OFF
 from groundstation.simulation.faults import TIME_TOLERANCE
+from groundstation.simulation.radio import Radio
 from groundstation.simulation.rig.firmware import Firmware, Sensors
 from groundstation.simulation.world import World
 
@@ -28,6 +30,9 @@ class VirtualCrazyflie:
         if not self.powered:
             self.world = self._make_world()
             self.firmware = Firmware(self.world.airframe, self._protocol)
+            self.firmware.tag = self.world.scenario.radio.firmware or self.firmware.tag
+            self._radio: Radio[bytes] = Radio(self.world)
+            self._uplink: deque[tuple[float, bytes]] = deque()
             self._worlds.append(self.world)
             self._booted: float | None = None  # set by the first `advance`
             self._command = MOTORS_OFF
@@ -37,7 +42,7 @@ class VirtualCrazyflie:
         self.powered = False
 
     def advance(self, now: float) -> list[bytes]:
-        """Returns the packets that the firmware sent meanwhile."""
+        """Returns the packets that have come down meanwhile."""
         if self._booted is None:
             self._booted = now
         world, until, packets = self.world, now - self._booted, []
@@ -56,16 +61,18 @@ class VirtualCrazyflie:
                 *world.read_inertial(),
                 world.integrals,
             )
-            packets += self.firmware.update(world.time, sensors)
+            for packet in self.firmware.update(world.time, sensors):
+                self._radio.offer(packet)
+            packets += self._exchange()
             self._idled |= world.airframe.brushless and self.firmware.supervisor.is_armed
-        return packets if self.powered and world.faults.radio_answers else []
+        return packets if self.powered else []
 
-    def receive(self, packet: bytes) -> bytes | None:
-        faults = self.world.faults
-        if not self.powered or not faults.radio_delivers:
-            return None
-        reply = self.firmware.receive(packet)
-        return reply if faults.radio_answers else None
+    def receive(self, packet: bytes) -> list[bytes]:
+        """Returns the packets that come down at once."""
+        if not self.powered or not self.world.faults.radio_delivers:
+            return []
+        self._uplink.append((self.world.time + self._radio.command_delay, packet))
+        return self._exchange()
 
     @property
     def state(self) -> str:
@@ -95,6 +102,12 @@ class VirtualCrazyflie:
             "contacts": sum(world.contacts for world in worlds),
             "touchdowns_m_s": [landing.speed for world in worlds for landing in world.touchdowns],
         }
+
+    def _exchange(self) -> list[bytes]:
+        while self._uplink and self._uplink[0][0] <= self.world.time:
+            if reply := self.firmware.receive(self._uplink.popleft()[1]):
+                self._radio.offer(reply)
+        return list(self._radio.arrived())
 
     def _drive_motors(self) -> None:
         command = self.firmware.command if self.powered else MOTORS_OFF

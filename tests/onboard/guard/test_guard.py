@@ -16,10 +16,10 @@ from groundstation.simulation.scenario import Fault, PlantSettings, Start, WindS
 from models.vehicle import CRAZYFLIES
 from onboard.config import Config
 from onboard.config.control import VehicleConfig
-from onboard.flight.ground import TouchdownDetector
 from onboard.guard.guard import PERIOD, Guard
 from onboard.guard.messages import GuardSettings, Order
 from onboard.missions.spec import FigureEight, Hover
+from onboard.recovery.touchdown import TouchdownDetector
 from tests.onboard.supervisor.test_faults import frames
 from tests.simulated_flights import assert_landed, fly, fly_with_faults
 
@@ -37,7 +37,7 @@ def flying_guard():
     guard = Guard(SETTINGS)
     for index in range(101):
         t = index / 100
-        guard.update(t, [standing(t)], None)
+        guard.update(t, [standing(t)])
         if index > 40 and index % 10 == 0:
             assert guard.obey(t, Order(HOVERING)) == HOVERING
     return guard
@@ -68,16 +68,16 @@ def test_an_absurd_command_is_not_sent_and_no_later_one_either(absurd):
     assert guard.takeover.reason == "bad_command"
     assert guard.obey(1.01, Order(HOVERING)) is None
     assert guard.obey(1.01, Order(MOTORS_OFF, last=True)) is None
-    assert guard.update(1.02, [], None).thrust > 0
+    assert guard.update(1.02, []).thrust > 0
     guard.obey(1.03, Order(MOTORS_OFF, stop=True))
-    assert (guard.update(1.04, [], None), guard.takeover.is_down) == (MOTORS_OFF, True)
+    assert (guard.update(1.04, []), guard.takeover.is_down) == (MOTORS_OFF, True)
 
 
 def test_it_takes_over_before_the_firmware_would_level_out():
     guard = flying_guard()
-    assert (guard.update(1.3, [standing(1.3)], None), guard.takeover) == (None, None)
-    assert guard.update(1.4, [standing(1.4)], None).thrust > 0
-    assert guard.update(1.42, [], Telemetry(1.42, 3.8, tumbled=True)) == MOTORS_OFF
+    assert (guard.update(1.3, [standing(1.3)]), guard.takeover) == (None, None)
+    assert guard.update(1.4, [standing(1.4)]).thrust > 0
+    assert guard.update(1.42, [], [Telemetry(1.42, 3.8, tumbled=True)]) == MOTORS_OFF
     assert guard.over
 
 
@@ -88,7 +88,7 @@ def test_it_does_not_wait_for_a_late_command_if_a_wall_is_near(distance, waits):
     for index in range(321):
         t, moving = index / 100, max(index / 100 - 1, 0)
         frame = replace(standing(t), position=(moving**2 / 2, 0.0, moving / 4))
-        guard.update(t, [frame], None)
+        guard.update(t, [frame])
         if 40 < index <= 300 and index % 10 == 0:
             guard.obey(t, Order(HOVERING))
     assert (guard.takeover is None) == waits
@@ -102,9 +102,9 @@ def test_a_hover_that_begins_to_sink_is_no_touchdown_but_a_table_is():
 
 def test_it_never_starts_motors_and_without_poses_lets_nobody_else():
     armed = Guard(SETTINGS)
-    armed.update(0.0, [standing(0.0)], None)
+    armed.update(0.0, [standing(0.0)])
     armed.obey(0.1, Order(MOTORS_OFF, arm=True))
-    assert (armed.update(0.5, [], None), armed.over) == (None, True)
+    assert (armed.update(0.5, []), armed.over) == (None, True)
     blind = Guard(SETTINGS)
     assert blind.obey(0.0, Order(HOVERING)) is None
     assert (blind.takeover.reason, blind.over) == ("no_poses", True)
@@ -115,9 +115,9 @@ def test_it_never_starts_motors_and_without_poses_lets_nobody_else():
 def test_no_well_formed_pose_makes_it_raise_or_fly_for_ever(garbage):
     guard = flying_guard()
     for tick in range(600):
-        command = guard.update(1 + tick * PERIOD, garbage[tick % 20], None)
+        command = guard.update(1 + tick * PERIOD, garbage[tick % 20])
         assert command is None or in_range(command)
-    assert guard.over and guard.failure is None
+    assert guard.over and not guard.failures
 
 
 @pytest.mark.parametrize(("airframe", "at"), [*zip(CRAZYFLIES, (2.6, 3.3, 4.0, 4.7), strict=True)])

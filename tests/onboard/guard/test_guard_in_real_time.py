@@ -9,6 +9,7 @@ from itertools import pairwise
 import pytest
 
 from firmware_bridge.errors import BridgeError
+from groundstation.remote.fetch import fetch_logs
 from onboard.guard.presses import SAME_PRESS
 from onboard.host.flight_lock import exclusive_use
 from onboard.log.reader import read_log
@@ -87,6 +88,8 @@ def kill_9_of_the_process_group(folder):
         assert killed - steps[-1].input.t < 0.5
         replayed = run_json("dgpmpc", "replay", folder / "flight.mcap")
         assert (replayed["ticks"], replayed["max_command_diff"]) == (len(steps), 0)
+        assert not read_log(folder / "flight-guard.mcap").warnings
+        assert run_json("dgpmpc", "replay", folder / "flight-guard.mcap")["max_command_diff"] == 0
 
 
 def sigstop_until_after_the_landing(folder):
@@ -168,6 +171,25 @@ def a_guard_that_hangs_as_the_flight_ends_is_reported(folder):
         assert has_ended(guard)
 
 
+def a_radio_that_slows_is_thinned_and_lands_without_poses(folder):
+    faults = '[[faults]]\nkind = "slow_radio"\nat = 2.0\n[[faults]]\nkind = "silence"\nat = 7.0\n'
+    with Lab(folder) as lab:
+        rig = lab.start_rig(scenario=faults)
+        result = lab.start_flight(lab.hover(60, height=1.0)).result(status=1)
+        assert event_names(result) >= {"radio_queue", "poses_lost"}
+        samples = [s for step in assert_log_is_closed(lab).steps for s in step.input.all_telemetry]
+        assert samples[-1].shedding and min(sample.age for sample in samples[-10:]) < 0.15
+        assert max(rig.stop()["touchdowns_m_s"]) < 1.5
+
+
+def a_slow_radio_is_measured_and_refused(folder):
+    with Lab(folder) as lab:
+        rig = lab.start_rig(scenario="[radio]\npackets_per_s = 60\n")
+        result = lab.start_flight(lab.hover(1)).result(status=1)
+        assert result["outcome"] == "refused" and "the radio is too slow" in result["cause"]
+        assert not rig.stop()["motors_spun"]
+
+
 def a_brushless_that_tumbles_is_disarmed_at_once(folder):
     with Lab(folder, "cf21-brushless") as lab:
         rig = lab.start_rig(scenario='[[faults]]\nkind = "motor"\nat = 4.5')
@@ -184,6 +206,9 @@ def service_whose_flight_gets(number):
             result = desk.result(status=1)
             assert (result["outcome"], rig.latest()["thrust"]) == ("aborted", 0)
             assert read_log(lab.data / "logs" / result["log"]).steps
+            with lab.client() as client:
+                names = fetch_logs(client, folder / "desk", say=lambda _: None)
+            assert names == [result["log"].replace(".mcap", "-guard.mcap"), result["log"]]
             assert_landed_once(lab, rig, flight, guard)
 
     case.__name__ = f"{number.name}_to_the_flight_of_a_service"
@@ -249,6 +274,8 @@ CASES = [
     fault_in_the_loop("nan", "not finite"),
     two_sigints_stop_the_motors_while_the_interpreter_hangs,
     a_brushless_that_tumbles_is_disarmed_at_once,
+    a_radio_that_slows_is_thinned_and_lands_without_poses,
+    a_slow_radio_is_measured_and_refused,
     guard_that_gets(signal.SIGKILL, "died with signal 9"),
     guard_that_gets(signal.SIGSTOP, "hung"),
     a_guard_that_hangs_as_the_flight_ends_is_reported,

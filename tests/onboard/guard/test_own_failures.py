@@ -2,21 +2,23 @@
 
 import pytest
 
-from firmware_bridge.messages import MOTORS_OFF, Command
+from firmware_bridge.messages import MOTORS_OFF, Command, VehicleInfo
 from groundstation.simulation.link import SimulatedLink
 from groundstation.simulation.scenario import Fault, PlantSettings, WindSettings
 from onboard.config import Config
 from onboard.config.control import ArenaConfig
 from onboard.config.obstacles import BoxConfig
-from onboard.flight import refuge
 from onboard.guard import guard as module
 from onboard.guard.guard import STALE_ON_GROUND, Guard
-from onboard.guard.landing import Landing
 from onboard.guard.messages import Order
-from onboard.guard.tracker import Tracker
+from onboard.recovery import descent, room
+from onboard.recovery.descent import Descent
+from onboard.recovery.motion_filter import MotionFilter
+from onboard.step.records import StepInput
 from tests.onboard.guard.test_guard import HOVERING, SETTINGS, stalled, standing
 
 STILL = WindSettings()
+VEHICLE = VehicleInfo("Crazyflie 2.1", brushless=False)
 
 
 def broken(*_):
@@ -29,7 +31,10 @@ def break_in_flight(monkeypatch, owner, name):
 
     def counted(*arguments):
         if next(calls) == 200:
-            monkeypatch.setattr(owner, name, broken)
+            # The controller has a filter too.
+            monkeypatch.setattr(
+                arguments[0]._senses[1] if owner is MotionFilter else owner, name, broken
+            )
         return update(*arguments)
 
     monkeypatch.setattr(Guard, "update", counted)
@@ -38,10 +43,11 @@ def break_in_flight(monkeypatch, owner, name):
 @pytest.mark.parametrize(
     ("owner", "name"),
     [
-        *((Tracker, name) for name in ("observe", "note", "predict")),
-        *((Landing, name) for name in ("__init__", "command")),
-        (module, "could_stop_inside"),
-        (module, "uprightness"),
+        *((MotionFilter, name) for name in ("observe", "note", "predict")),
+        *((Descent, name) for name in ("__init__", "command")),
+        (room.Room, "could_stop_inside"),
+        (Guard, "_observe"),
+        (descent, "within_authority"),
     ],
 )
 def test_a_failure_of_its_law_leaves_a_level_and_slow_descent(monkeypatch, owner, name):
@@ -52,28 +58,38 @@ def test_a_failure_of_its_law_leaves_a_level_and_slow_descent(monkeypatch, owner
 
 
 def test_the_simulator_does_not_hide_such_a_failure(monkeypatch):
-    break_in_flight(monkeypatch, Landing, "command")
-    with pytest.raises(RuntimeError, match="the guard has failed with ZeroDivisionError"):
+    break_in_flight(monkeypatch, Descent, "command")
+    with pytest.raises(RuntimeError, match="the guard has failed in its law: ZeroDivisionError"):
         stalled(2.0, wind=STILL)
 
 
 def test_the_level_descent_needs_no_poses(monkeypatch):
-    break_in_flight(monkeypatch, Landing, "command")
+    break_in_flight(monkeypatch, Descent, "command")
     monkeypatch.setattr(SimulatedLink, "raises_failures", False)
     assert 0.2 < stalled(3.0, Fault("silence", at=3.0), wind=STILL).touchdown_speed < 1.0
 
 
-@pytest.mark.parametrize(("owner", "name"), [(Landing, "motion"), (refuge, "landing_spot")])
-def test_a_failure_to_report_or_to_choose_a_spot_leaves_the_law_flying(monkeypatch, owner, name):
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(module, "hard_touchdown"), (StepInput, "with_telemetry"), (room, "landing_spot")],
+)
+def test_a_failure_to_report_log_or_choose_a_spot_is_named_and_the_law_flies_on(
+    monkeypatch, owner, name
+):
     break_in_flight(monkeypatch, owner, name)
+    monkeypatch.setattr(SimulatedLink, "raises_failures", False)
+    guards = []
+    monkeypatch.setattr(Guard, "link_is_up", lambda guard, *_: guards.append(guard))
     arena = ArenaConfig(obstacles=(BoxConfig((1.0, 1.0, 0.0), (1.4, 1.4, 0.7)),))
     assert 0 < stalled(2.0, config=Config(arena=arena)).touchdown_speed < 0.6
+    ((task, error),) = guards[0].failures.items()
+    assert task != module.LAW and "ZeroDivisionError" in error
 
 
 def test_a_guard_that_fails_on_the_ground_lets_nobody_take_off(monkeypatch):
-    monkeypatch.setattr(Tracker, "__init__", broken)
+    monkeypatch.setattr(MotionFilter, "at_rest", broken)
     guard = Guard(SETTINGS)
-    guard.update(0.0, [standing(0.0)], None)
+    guard.update(0.0, [standing(0.0)])
     assert guard.obey(0.1, Order(HOVERING)) is None
     assert guard.over and "ZeroDivisionError" in guard.takeover.cause
 
@@ -81,11 +97,11 @@ def test_a_guard_that_fails_on_the_ground_lets_nobody_take_off(monkeypatch):
 @pytest.mark.parametrize("has_ordered", [False, True])
 def test_a_controller_that_froze_before_arming_does_not_take_off_when_it_wakes(has_ordered):
     guard = Guard(SETTINGS)
-    guard.link_is_up(0.0)
+    guard.link_is_up(0.0, VEHICLE)
     if has_ordered:
         assert guard.obey(0.0, Order(MOTORS_OFF)) == MOTORS_OFF
     for t, over in ((STALE_ON_GROUND - 0.1, False), (STALE_ON_GROUND + 0.1, True)):
-        guard.link_is_up(t)
-        guard.update(t, [standing(t)], None)
+        guard.link_is_up(t, VEHICLE)
+        guard.update(t, [standing(t)])
         assert guard.over == over
     assert guard.obey(t, Order(Command(thrust=0.3), arm=True)) is None

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from models.errors import InputError
-from onboard.log import writer as writer_module
+from onboard.log import step_writer as writer_module
 from onboard.log.reader import decode_log, read_log
 from onboard.log.writer import FlightLogWriter
 from tests.made_up_logs import SETUP, made_up_step

@@ -28,8 +28,8 @@ from onboard.config.control import ArenaConfig
 from onboard.config.safety import SafetyConfig
 from onboard.control.controller import Controller
 from onboard.flight.flight import Flight
-from onboard.flight.ground import TouchdownDetector
 from onboard.missions.spec import Hover, Waypoints
+from onboard.recovery.touchdown import TouchdownDetector
 from tests.simulated_flights import (
     assert_landed,
     event_names,
@@ -212,11 +212,11 @@ def test_a_vehicle_that_is_pushed_out_lands_back_inside():
 
 
 def test_a_descent_that_meets_no_floor_ends(monkeypatch):
-    monkeypatch.setattr(TouchdownDetector, "is_down", lambda *arguments: False)
+    monkeypatch.setattr(TouchdownDetector, "is_down", lambda *_, **__: False)
     result = fly(mocap=MocapSettings(rate_hz=40))
-    assert result.outcome == "aborted"
-    assert "no_touchdown" in event_names(result)
-    assert seconds_in(result, "landing") < 16
+    assert_landed(result, "completed")
+    assert event_names(result) == ["landing_failed"]
+    assert seconds_in(result, "landing") < 10
 
 
 def test_long_thrust_saturation_ends_in_a_landing():

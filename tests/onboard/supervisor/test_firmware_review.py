@@ -99,3 +99,8 @@ def test_the_oldest_release_goes_by_the_tag_and_for_a_fork_by_its_variables():
     assert not is_too_old("2021.06 +900", 10, has_supervisor=True)
     assert is_too_old("2021.06 +9", 4, has_supervisor=False)
     assert is_too_old("", 5, has_supervisor=False)
+
+
+def test_missing_integrals_get_a_warning():
+    outcome, said = connect(missing=("pid_rate.roll_outI",))
+    assert outcome is None and said.startswith("no_integrals")

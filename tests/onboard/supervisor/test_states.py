@@ -23,7 +23,7 @@ WAY_UP = [
     Condition.AT_START,
     Condition.MISSION_FLOWN,
 ]
-COMING_DOWN = {State.EARLY_LANDING, State.BLIND_DESCENT, State.GUARD_LANDING, State.OFF}
+COMING_DOWN = {State.EARLY_LANDING, State.RECOVERY, State.GUARD_LANDING, State.OFF}
 # Random conditions alone would seldom leave the ground.
 histories = st.builds(
     lambda progress, rest: [{condition} for condition in WAY_UP[:progress]] + rest,
@@ -49,7 +49,8 @@ def test_the_table_is_whole():
 
 def test_no_path_leads_up_again():
     assert reachable_from(State.OFF) == {State.OFF}
-    assert reachable_from(State.EARLY_LANDING) == reachable_from(State.BLIND_DESCENT) == COMING_DOWN
+    assert reachable_from(State.EARLY_LANDING) == COMING_DOWN
+    assert reachable_from(State.RECOVERY) == COMING_DOWN - {State.EARLY_LANDING}
 
 
 def test_every_fault_has_a_cure():

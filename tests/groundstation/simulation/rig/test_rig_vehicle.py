@@ -34,7 +34,7 @@ def test_a_vehicle_that_is_abandoned_falls_and_locks_until_it_is_switched_off_an
     vehicle.advance(105.0)
     assert vehicle.state == "locked"
     vehicle.switch_off()
-    assert vehicle.receive(GET_STATE) is None
+    assert vehicle.receive(GET_STATE) == []
     vehicle.switch_on()
     vehicle.advance(106.0)
     summary = vehicle.summary()
@@ -48,7 +48,7 @@ def test_a_scenario_can_start_with_the_firmware_locked_or_crashed(kind, bit):
     vehicle.advance(100.1)
     lift(vehicle)
     vehicle.advance(101.0)
-    assert vehicle.receive(GET_STATE)[2] & bit
+    assert vehicle.receive(GET_STATE)[0][2] & bit
     assert not vehicle.summary()["motors_spun"]
 
 

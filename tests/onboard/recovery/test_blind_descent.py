@@ -1,23 +1,15 @@
-"""Dead reckoning, and the descent without poses, judged by the plant's true state."""
+"""The descent without poses, judged by the plant's true state."""
 
-import cmath
 import math
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from firmware_bridge.inertial import InertialMean
-from firmware_bridge.messages import Telemetry
 from groundstation.simulation.scenario import Fault, MocapSettings, Payload, PlantSettings
-from onboard.calibration.pose import Pose
-from onboard.flight.reckoning import DeadReckoning
 from onboard.missions.spec import Hover
-from onboard.supervisor.pose_screen import Motion
 from tests.simulated_flights import assert_landed, fly, fly_with_faults, mission_steps
 
-AT_REST = Motion(0.0, (0.0, 0.0, 1.0), (0.0, 0.0, 0.0))
-LEVEL = (0.0, 0.0, 0.0, 1.0)
 HIGH_HOVER = Hover((0.0, 0.0, 1.4), 6.0)
 PILOTS = pytest.mark.parametrize("stall", [(), (Fault("stall", at=1.0),)], ids=["own", "guard's"])
 
@@ -25,57 +17,6 @@ PILOTS = pytest.mark.parametrize("stall", [(), (Fault("stall", at=1.0),)], ids=[
 @pytest.fixture
 def no_sensors(monkeypatch):
     monkeypatch.setattr(InertialMean, "take", lambda _: (None, None))
-
-
-@pytest.mark.parametrize("drift_gain", [0.0, 0.4])
-def test_the_reckoning_learns_bias_drift_and_heading_from_poses(drift_gain):
-    """A circle with poses for 8 s, then 2 s without. The tilt's error is e' = k·(a − e).
-
-    The accelerometer's bias is in a, since the firmware's filter reads the same sensor.
-    """
-    reckoning, error = DeadReckoning((1.0, 0.0, 1.0)), 0j
-    for tick in range(101):
-        t = tick / 10
-        place = cmath.rect(1.0, t * t / 16)
-        fine = [t - 0.095 + 0.01 * index for index in range(10)]
-        felt = 0j
-        for u in fine:
-            acceleration = (1j / 8 - u * u / 64) * cmath.rect(1.0, u * u / 16) + 0.1
-            felt += (acceleration - error) / 10
-            error += 0.01 * drift_gain * (acceleration - error)
-        felt = felt * cmath.rect(1.0, -0.6)
-        sample = Telemetry(
-            t, 3.8, acceleration=(felt.real, felt.imag, 0.2), altitude=50 + 3 * (t > 9)
-        )
-        tilted = Rotation.from_rotvec(np.array([-error.imag, error.real, 0.0]) / 9.81).as_quat()
-        pose = Pose(min(t, 8.0), (place.real, place.imag, 1.0), tuple(tilted))
-        reckoning.hear(sample, 0.5, pose, True, AT_REST)
-    fix = reckoning.fix
-    assert abs(fix.vxy - 1j * place * t / 8) < 0.2
-    assert abs(fix.xy - place) < 0.2
-    assert (fix.z, fix.vz) == pytest.approx((1.0, 0.0), abs=0.03)
-
-
-def hovered(seconds, poses_until):
-    reckoning = DeadReckoning(AT_REST.position)
-    for t in np.arange(round(10 * seconds) + 1) / 10:
-        pose = Pose(min(t, poses_until), AT_REST.position, LEVEL)
-        reckoning.hear(Telemetry(t, 3.8, acceleration=(0.0, 0.0, 0.0)), 0.0, pose, True, AT_REST)
-    return reckoning
-
-
-@pytest.mark.parametrize(("settled", "x"), [(False, 0.0), (True, 0.6)])
-def test_a_far_pose_after_a_gap_counts_only_once_the_poses_have_settled(settled, x):
-    reckoning, pose = hovered(4.0, 2.5), Pose(4.1, (0.6, 0.0, 1.0), LEVEL)
-    reckoning.hear(Telemetry(4.1, 3.8, acceleration=(0.0, 0.0, 0.0)), 0.0, pose, settled, AT_REST)
-    assert reckoning.fix.xy == pytest.approx(x, abs=0.02)
-
-
-def test_after_lost_samples_it_takes_the_speed_that_the_poses_showed_meanwhile():
-    reckoning, pose = hovered(3.0, 3.0), Pose(3.4, (0.15, 0.0, 1.0), LEVEL)
-    estimate = Motion(3.5, (0.24, 0.0, 1.0), (0.9, 0.0, 0.0))
-    reckoning.hear(Telemetry(3.6, 3.8, acceleration=(0.0, 0.0, 0.0)), 0.0, pose, True, estimate)
-    assert (reckoning.fix.xy, reckoning.fix.vxy) == pytest.approx((0.33, 0.9))
 
 
 @PILOTS
