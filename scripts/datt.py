@@ -84,7 +84,7 @@ def main() -> None:
         dual, observer = np.transpose([flown for _, flown in flights])
         complete = [str(np.isfinite(errors).sum()) for errors in (dual, observer)]
         figures = [number(value, ".3f") for value in rmse]
-        rows.append([name, *figures, ", ".join(complete), number(np.median(dual / observer))])
+        rows.append([name, *figures, ", ".join(complete), number(np.nanmedian(dual / observer))])
     header = ["path left out", *CONTROLLER_KINDS, "`whatif` completed: dual, observer"]
     print(markdown([*header, "dual / observer"], rows))
 

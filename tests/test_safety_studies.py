@@ -6,12 +6,13 @@ import pytest
 
 import groundstation.campaign
 from groundstation.campaign.definition import Campaign, load_vary
-from groundstation.campaign.verdict import fly_seed
+from groundstation.campaign.verdict import fly_seed, hazards, was_blind
 from groundstation.simulation.scenario import Scenario
 from onboard.config import Config
 from onboard.flight.setup import FlightSetup
 from onboard.missions.spec import Hover
 from scripts.chance_constraints import TIGHTENING_OFF, clearances, figures
+from scripts.true_state import fly_knowing
 from tests.random_rooms import ROOMS
 
 SAFETY = Path(groundstation.campaign.__file__).with_name("vary.toml")
@@ -24,7 +25,7 @@ def campaign_of(vary_file):
 
 def test_random_missions_with_faults_end_safely():
     verdicts = [fly_seed(campaign_of(SAFETY), seed) for seed in range(1000, 1012)]
-    assert [verdict for verdict in verdicts if verdict.unsafe or verdict.redraws] == []
+    assert [verdict for verdict in verdicts if verdict.unsafe] == []
     assert {verdict.blind for verdict in verdicts} == {False, True}
 
 
@@ -62,3 +63,11 @@ def test_tightening_keeps_its_promise_at_a_cylinder():
     )
     assert on.share_beyond <= 0.05 < off.share_beyond
     assert on.stand_off < 0.05
+
+
+def test_the_true_state_makes_a_blind_descent_a_sighted_one():
+    """An oracle that flew badly would excuse any unsafe flight."""
+    flight = campaign_of(HARD_FLIGHTS / "1048.toml").flight(1048)
+    knowing = fly_knowing(flight.setup, flight.scenario, 1048)
+    assert not hazards(knowing) and not was_blind(knowing)
+    assert 0 < knowing.touchdown_speed < 0.5

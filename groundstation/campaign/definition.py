@@ -99,6 +99,8 @@ class Campaign:
                     rng = np.random.default_rng([seed, redraws, 1])
                     config, scenario = furnish(room, flight.setup.config, flight.scenario, rng)
                     setup = replace(flight.setup, config=config)
+                    if "start" in vary.scenario:
+                        scenario = msgspec.structs.replace(scenario, start=flight.scenario.start)
                     flight = replace(flight, setup=setup, scenario=scenario)
                 if moves:
                     _check_flyable(flight)
