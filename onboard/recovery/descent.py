@@ -7,6 +7,7 @@ import cmath
 import math
 from typing import NamedTuple
 
+from firmware_bridge.downlink import QUEUED
 from firmware_bridge.inertial import INERTIAL_PERIOD
 from firmware_bridge.messages import MOTORS_OFF, Command
 from firmware_bridge.silence import TELEMETRY_TIMEOUT
@@ -132,7 +133,8 @@ class Descent:
     def _sit_out_dropout(self, now: float) -> Command | None:
         """In a silence the firmware most likely holds a command. Sending that makes it certain."""
         estimate, sample = self._estimate, self._estimate.sample
-        silence = now - sample.received if sample else math.inf
+        # Between samples that were queued, a silence is the slow link's, and commands still arrive.
+        silence = now - sample.received if sample and sample.age < QUEUED else math.inf
         if not self.is_blind or not LONGEST_SPAN <= silence <= TELEMETRY_TIMEOUT:
             self._held = None
             return None

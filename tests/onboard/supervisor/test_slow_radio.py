@@ -1,5 +1,6 @@
 """A radio that carries too few packets, judged by the plant's true state."""
 
+import numpy as np
 import pytest
 
 from groundstation.simulation.flight import simulate
@@ -40,6 +41,15 @@ def test_poses_that_end_later_still_leave_a_soft_landing(pilot):
     result = fly_with_faults(SLOW, Fault("silence", at=7.0), *pilot, mission=LONG_HOVER)
     assert result.world.grounded and result.world.arena_excursion == 0
     assert 0 < result.touchdown_speed < 1.0
+
+
+def test_a_queue_is_not_taken_for_a_dropout_in_a_blind_descent():
+    faults = Fault("slow_radio", at=1.0, size=29.0), Fault("silence", at=1.0)
+    result = fly_with_faults(*faults, mission=LONG_HOVER)
+    down = result.world.touchdowns[0].time
+    outputs = [step.output for step in result.every_step if step.output.phase == "descent"]
+    thrusts = [output.command.thrust for output in outputs if output.t < down]
+    assert sum(abs(np.diff(thrusts)) > 0.08) <= 2 and result.touchdown_speed < 1.2
 
 
 def test_it_lands_if_shedding_is_not_enough():
