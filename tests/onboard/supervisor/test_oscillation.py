@@ -40,7 +40,8 @@ def test_other_errors_are_no_oscillation(error_at):
     assert verdicts(error_at) == []
 
 
-def test_a_vehicle_that_rings_is_calmed_and_the_flight_ends_by_saying_so():
+def test_a_vehicle_that_rings_is_calmed_and_the_flight_ends_by_saying_so(monkeypatch):
+    monkeypatch.setattr("onboard.control.authority.MOST_STEP", 9.0)  # or it would not ring
     result = fly(Hover(duration_s=10.0), plant=PlantSettings(command_delay_s=0.2, drag_lever=0.0))
     assert_landed(result, "completed", "oscillation", speed=1.0)
     assert "train on this flight's log" in result.cause.cure
