@@ -74,8 +74,8 @@ def test_it_learns_bias_drift_and_heading_from_poses(drift_gain):
         sample = Telemetry(t, 3.8, acceleration=(felt.real, felt.imag, 0.2), altitude=altitude)
         estimate.observe(t, poses, [sample])
     state, place = estimate.state, cmath.rect(1.0, t * t / 16)
-    assert abs(state.vxy - 1j * place * t / 8) < 0.25
-    assert abs(state.xy - place) < 0.25
+    assert abs(state.vxy - 1j * place * t / 8) < 0.21
+    assert abs(state.xy - place) < 0.2
     assert (state.z, state.vz) == pytest.approx((1.0, 0.0), abs=0.03)
 
 
@@ -85,7 +85,7 @@ def test_a_far_pose_after_a_gap_counts_only_once_the_poses_have_settled(seconds,
     for t in 4 + np.arange(1, round(10 * seconds) + 1) / 10:
         poses = [Pose(t - ago, (0.6, 0.0, 1.0), LEVEL) for ago in (0.05, 0.0)]
         estimate.observe(t, poses, [Telemetry(t, 3.8, acceleration=(0.0, 0.0, 0.0))])
-    assert estimate.state.xy == pytest.approx(x, abs=0.03)
+    assert estimate.state.xy == pytest.approx(x, abs=0.02)
 
 
 def test_a_late_sample_is_fused_at_its_own_time():
